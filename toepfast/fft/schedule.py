@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toepfast.fft.memory import Vector, frozen
-from toepfast.kernels.butterflies import part_sizes
+from toepfast.kernels.butterflies import sizes_left
 from toepfast.kernels.engine import LARGEST_LEAF, ODD_RADICES, Op, Step
 from toepfast.kernels.passes import PASS_ROWS
 
@@ -48,10 +48,6 @@ def odd_radix(size: int) -> int | None:
     return next((radix for radix in ODD_RADICES if size % radix == 0), None)
 
 
-def _rows_left_by_pass(rows: int) -> list[int]:
-    return [rows] if rows <= 2 else [left for part in part_sizes(rows) for left in _rows_left_by_pass(part)]
-
-
 def _as_array(steps: Sequence[Step]) -> Vector:
     return np.array(steps, np.int32).reshape(-1, len(Step._fields))
 
@@ -71,7 +67,7 @@ class Scheduler:
         radix = odd_radix(block.size)
         op, rows = (Op.ODD_SPLIT, radix) if radix else (Op.SPLIT, PASS_ROWS)
         stride, start, parts = block.size // rows, block.start, []
-        for height in [1] * rows if radix else _rows_left_by_pass(rows):
+        for height in [1] * rows if radix else sizes_left(rows, smallest=2):
             parts.append(Block(start, height * stride))
             start += height * stride
         return Step(op, block.start, rows, stride, 0, stride, self._table_of[block.size]), parts

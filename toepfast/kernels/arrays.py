@@ -172,8 +172,9 @@ class Padded:
         self._copy_edge(self._array.address(self.edge), self._beyond.data)
 
     def _from(self, start: Index) -> Array:
-        beyond = self._beyond.section((start - self.edge).at_most(WIDTH), Index.of(WIDTH))
-        return either(start < self.edge, self._array.section(start, Index.of(WIDTH)), beyond)
+        size = Index.of(WIDTH)
+        beyond = either(start.equals(self.edge), self._beyond, self._beyond.section(WIDTH, size))
+        return either(start < self.edge, self._array.section(start, size), beyond)
 
     def __getitem__(self, start: Index) -> Number:
         return self._from(start)[Span(0)]

@@ -105,6 +105,11 @@ def part_sizes(n: int) -> list[int]:
     return [1, 1] if n == 2 else [n // 2, n // 4, n // 4]
 
 
+def sizes_left(n: int, smallest: int) -> list[int]:
+    """The sizes of the parts that `forward` makes of n values."""
+    return [n] if n <= smallest else [left for part in part_sizes(n) for left in sizes_left(part, smallest)]
+
+
 def forward(x: Values, turns: Turns = constant_turns, smallest: int = 1) -> Values:
     """Split x until no part is longer than `smallest`. By default that is the whole transform."""
     if len(x) <= smallest:

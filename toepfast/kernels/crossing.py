@@ -12,6 +12,8 @@ The table holds complex vectors: the twist of each row on the way in, the twist 
 out, and then the twiddles.
 """
 
+from collections.abc import Iterator
+
 from toepfast.kernels import butterflies
 from toepfast.kernels.arrays import OUT_OF_CACHE, Array, Padded, Pairs
 from toepfast.kernels.cpu import WIDTH
@@ -27,7 +29,7 @@ def _twist(table: Array, row: int, leaving: bool) -> Complex:
     return Complex(table[at], table[at + WIDTH])
 
 
-def tile_twiddles(table: Array, start: Integer, tile: Index) -> list[Complex]:
+def tile_twiddles(table: Array, start: Integer, tile: Index) -> Iterator[Complex]:
     """One vector for each column of a tile.
 
     From vector `start` the table has those of columns 1 to WIDTH - 1, then that of the first column of
@@ -35,7 +37,9 @@ def tile_twiddles(table: Array, start: Integer, tile: Index) -> list[Complex]:
     """
     vectors = Pairs(table)
     of_tile = vectors[tile + start + (WIDTH - 1)]
-    return [of_tile, *(of_tile * vectors[start + column] for column in range(WIDTH - 1))]
+    yield of_tile
+    for column in range(WIDTH - 1):  # one at a time: all of them and a tile do not fit the registers
+        yield of_tile * vectors[start + column]
 
 
 def _fetch_later_tile(halved: bool, x: Array, work: Array, column: Index, p: Index) -> None:

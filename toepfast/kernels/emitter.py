@@ -123,6 +123,11 @@ def loop(start: Integer, stop: Integer, step: int = 1) -> Iterator[Index]:
         yield Index(index)
 
 
+def fence() -> None:
+    """Keep the compiler from moving loads and stores across this point. It emits no instruction."""
+    builder().fence("seq_cst", "singlethread")
+
+
 @contextmanager
 def when(condition: ir.Value) -> Iterator[None]:
     """A run-time ``if``. Values made inside it are not valid after it."""

@@ -4,13 +4,14 @@ A pass sees a block as rows of `stride` vectors, and works on columns `first` to
 Those that take `blocks` go on to that many blocks of one size, which follow each other.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 from toepfast.kernels import butterflies
 from toepfast.kernels.arrays import OUT_OF_CACHE, Array, Pairs, on_stack
 from toepfast.kernels.butterflies import Turn, Turns, Values
 from toepfast.kernels.cpu import WIDTH
-from toepfast.kernels.emitter import Index, loop, when
+from toepfast.kernels.emitter import Index, fence, loop, when
 from toepfast.kernels.lanes import Complex
 from toepfast.kernels.reductions import Variable
 from toepfast.kernels.staging import staged
@@ -153,15 +154,46 @@ def _fetch_later_leaf(spectrum: Array, at: Index, size: int) -> None:
         spectrum.prefetch((at + 64) * (2 * WIDTH), size * 2 * WIDTH)
 
 
+def _leaf_pass(step: Callable[..., Values], z: Pairs, at: Index, size: int) -> None:
+    """A pass with constant rotations, if the leaf is too large for the registers.
+
+    Left to spill them by itself, LLVM stores almost twice as much.
+    """
+    stride = size // PASS_ROWS
+    for column in range(stride if size > PASS_ROWS else 0):
+
+        def turns(rows: int, row: int, column: int = column) -> Turn:
+            return butterflies.constant_turns(rows * stride, row * stride + column)
+
+        places = [at + column + row * stride for row in range(PASS_ROWS)]
+        for place, value in zip(places, step([z[place] for place in places], turns, 2), strict=True):
+            z[place] = value
+
+
+def _leaf_parts(at: Index, size: int) -> Iterator[list[Index]]:
+    """The places of each part that `_leaf_pass` leaves."""
+    places = (at + k for k in range(size))
+    for part in butterflies.sizes_left(size, size // 4 if size > PASS_ROWS else size):
+        fence()
+        yield list(islice(places, part))
+    fence()
+
+
+def _store(target: Pairs, places: Sequence[Index], values: Values) -> None:
+    for place, value in zip(places, values, strict=True):
+        target[place] = value
+
+
 @staged
 def product_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index) -> None:
     """Transform a small block, multiply it by the spectrum and transform it back, in one step."""
     z, eigenvalues = Pairs(work), Pairs(spectrum)
     for at in loop(start, start + size * blocks, size):
         _fetch_later_leaf(spectrum, at, size)
-        factors = (eigenvalues[at + k] for k in range(size))
-        for k, value in enumerate(butterflies.convolve([z[at + k] for k in range(size)], factors)):
-            z[at + k] = value
+        _leaf_pass(butterflies.forward, z, at, size)
+        for part in _leaf_parts(at, size):
+            _store(z, part, butterflies.convolve([z[k] for k in part], (eigenvalues[k] for k in part)))
+        _leaf_pass(butterflies.backward, z, at, size)
 
 
 @staged
@@ -170,8 +202,9 @@ def transform_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks
     z, out = Pairs(work), Pairs(spectrum)
     for at in loop(start, start + size * blocks, size):
         _fetch_later_leaf(spectrum, at, size)
-        for k, value in enumerate(butterflies.forward([z[at + k] for k in range(size)])):
-            out[at + k] = value
+        _leaf_pass(butterflies.forward, z, at, size)
+        for part in _leaf_parts(at, size):
+            _store(out, part, butterflies.forward([z[k] for k in part]))
 
 
 @staged
@@ -179,5 +212,6 @@ def inverse_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: 
     """The adjoint of `transform_leaf`."""
     z, source = Pairs(work), Pairs(spectrum)
     for at in loop(start, start + size * blocks, size):
-        for k, value in enumerate(butterflies.backward([source[at + k] for k in range(size)])):
-            z[at + k] = value
+        for part in _leaf_parts(at, size):
+            _store(z, part, butterflies.backward([source[k] for k in part]))
+        _leaf_pass(butterflies.backward, z, at, size)
