@@ -1,5 +1,8 @@
 """The complex transform X[k] = sum(z[j] exp(-2 pi i jk / m)), of any size, as steps of a program."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from toepfast.fft.memory import Vector, aligned
@@ -12,14 +15,13 @@ from toepfast.fft.plan import (
     tables_for,
 )
 from toepfast.fft.products import WrappedProduct
-from toepfast.fft.program import Pair, ProgramWriter
+from toepfast.fft.program import Pair, Place, ProgramWriter
 from toepfast.fft.roots import unit_roots
-from toepfast.fft.schedule import Block, Scheduler, frequencies
+from toepfast.fft.schedule import Block, Schedule, Scheduler, frequencies
 from toepfast.fft.sizes import fast_size, is_smooth
 from toepfast.kernels import fourier, moves
 from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.engine import ODD_RADICES
-from toepfast.kernels.operations import Operation
 
 
 def rows_for(m: int, choices: tuple[int, ...] = fourier.ROWS) -> int:
@@ -32,10 +34,12 @@ def is_native(writer: ProgramWriter, m: int) -> bool:
     return is_smooth(m, ODD_RADICES) and (writer.across or rows_for(m) > 0)
 
 
-def _write_passes(writer: ProgramWriter, work: int, blocks: list[Block]) -> int:
+def _schedule(writer: ProgramWriter, blocks: list[Block]) -> Schedule:
+    return Scheduler(pass_table_places(blocks[0].size), product=False).schedule(blocks, writer.tasks)
+
+
+def _write_passes(writer: ProgramWriter, work: Place, size: int, schedule: Schedule) -> int:
     """Transform blocks of one size in place. Returns the table of the place of each frequency."""
-    size = blocks[0].size
-    schedule = Scheduler(pass_table_places(size), product=False).schedule(blocks, writer.tasks)
     writer.run_engine(schedule, work, writer.table(np.concatenate(pass_tables(size))))
     places = np.empty(size, np.int64)
     places[frequencies(size)] = np.arange(size)
@@ -43,9 +47,9 @@ def _write_passes(writer: ProgramWriter, work: int, blocks: list[Block]) -> int:
 
 
 def write_in_lanes(
-    writer: ProgramWriter, entry: Operation, source: int | Pair, m: int, rows: int, lanes: int
-) -> tuple[int, tuple[int, int, int]]:
-    """Append a step that spreads the source, and the passes.
+    writer: ProgramWriter, entry: Callable[..., list[int]], m: int, rows: int, lanes: int
+) -> tuple[Place, tuple[int, int, int]]:
+    """Append a step that spreads m points, given its arguments from the work array on, and the passes.
 
     Returns the work array, and the arguments with which to read it in order.
     """
@@ -53,21 +57,27 @@ def write_in_lanes(
     tiles = -(-p // WIDTH)
     work = writer.reserve(2 * WIDTH * WIDTH * tiles * len(first_lanes))
     twiddles = writer.table([crossing_twiddles(m, p, lane) for lane in first_lanes])
-    writer.add(entry(source, work, twiddles, p, tiles, rows=rows))
-    places = _write_passes(writer, work, [Block(lane * tiles, p) for lane in first_lanes])
-    return work, (places, p, tiles)
+    schedule = _schedule(writer, [Block(lane * tiles, p) for lane in first_lanes])
+    period = schedule.period // WIDTH if schedule.period and schedule.period % WIDTH == 0 else tiles
+    writer.add(entry(work, twiddles, p, tiles, period))
+    return work, (_write_passes(writer, work, p, schedule), p, tiles)
+
+
+def write_across_lanes(writer: ProgramWriter, work: Place, m: int) -> int:
+    """Across, append the passes over m points in the engine's layout. Returns the table of their places."""
+    return _write_passes(writer, work, m, _schedule(writer, [Block(0, m)]))
 
 
 def _write_along(writer: ProgramWriter, z: Pair, out: Pair, m: int) -> None:
     rows = rows_for(m)
-    work, order = write_in_lanes(writer, fourier.spread, z, m, rows, lanes=rows)
+    work, order = write_in_lanes(writer, partial(fourier.spread, z, rows=rows), m, rows, lanes=rows)
     writer.add(fourier.sort_lanes(work, out, *order, rows=rows))
 
 
 def _write_across(writer: ProgramWriter, z: Pair, out: Pair, m: int) -> None:
     work = writer.reserve(2 * m)
     writer.add(fourier.pair_up(z, work, m))
-    writer.add(fourier.sort_vectors(work, out, _write_passes(writer, work, [Block(0, m)]), m))
+    writer.add(fourier.sort_vectors(work, out, write_across_lanes(writer, work, m), m))
 
 
 def reserve_convolution(writer: ProgramWriter, n: int) -> Pair:

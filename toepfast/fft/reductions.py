@@ -10,6 +10,7 @@
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from toepfast.fft.dft import (
     is_native,
     reserve_convolution,
     rows_for,
+    write_across_lanes,
     write_convolution,
     write_dft,
     write_in_lanes,
@@ -27,6 +29,7 @@ from toepfast.fft.program import Pair, Place, Program, ProgramWriter, swapped
 from toepfast.fft.roots import unit_roots
 from toepfast.fft.sizes import is_smooth
 from toepfast.kernels import fourier, moves, trigonometric
+from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.engine import ODD_RADICES
 from toepfast.kernels.operations import INPUT, OUTPUT
 
@@ -89,21 +92,43 @@ def _write_dense(writer: ProgramWriter, t: Transform, x: Place, y: Place) -> Non
 
 
 def _write_even_type_2_or_3(writer: ProgramWriter, t: Transform, x: Place, y: Place) -> None:
-    m, z = t.n // 2, writer.planes(t.n // 2)
-    on_axis = (t.output_ends if t.type == 2 else t.input_ends)[t.sine]
+    """Where the layout allows, the first and the last step use the engine's work array in place of z."""
+    m, on_axis = t.n // 2, (t.output_ends if t.type == 2 else t.input_ends)[t.sine]
     tables = (
         untangling_roots(writer, m),
         writer.roots(t.scale * unit_roots(-np.arange(1, m // 2 + 1), 4 * t.n)),
         writer.table([2 * t.scale * on_axis, math.sqrt(2) * t.scale]),
     )
-    if t.type == 2:
-        writer.add(trigonometric.pack(x, z, m, sine=t.sine))
-        write_dft(writer, z, z, m)
-        writer.add(trigonometric.finish_type_2(z, y, *tables, m, sine=t.sine))
+
+    def turned(z: Pair) -> Pair:
+        return z if t.type == 2 else swapped(z)
+
+    def start(z: Pair) -> Pair:
+        if t.type == 2:
+            writer.add(trigonometric.pack(x, z, m, sine=t.sine))
+        else:
+            writer.add(trigonometric.start_type_3(turned(z), x, *tables, m, sine=t.sine))
+        return z
+
+    unsorted, places = writer.across or (m % WIDTH**2 == 0 and is_native(writer, m)), 0
+    if writer.across:
+        work = writer.reserve(2 * m)
+        z, places = start((work, work + 1)), write_across_lanes(writer, work, m)
+    elif unsorted:
+        entry = (
+            partial(trigonometric.pack_and_spread, x, sine=t.sine)
+            if t.type == 2
+            else partial(fourier.spread, start(writer.planes(m)), rows=WIDTH)
+        )
+        work, (places, _, _) = write_in_lanes(writer, entry, m, WIDTH, lanes=WIDTH)
+        z = work, work + WIDTH
     else:
-        writer.add(trigonometric.start_type_3(z, x, *tables, m, sine=t.sine))
-        write_dft(writer, swapped(z), swapped(z), m)
-        writer.add(trigonometric.unpack(y, z, m, sine=t.sine))
+        z = start(writer.planes(m))
+        write_dft(writer, z, z, m)
+    if t.type == 2:
+        writer.add(trigonometric.finish_type_2(y, z, places, *tables, m, sine=t.sine, unsorted=unsorted))
+    else:
+        writer.add(trigonometric.unpack(y, turned(z), places, m, sine=t.sine, unsorted=unsorted))
 
 
 def _write_even_type_4(writer: ProgramWriter, t: Transform, x: Place, y: Place) -> None:
@@ -124,7 +149,9 @@ def _write_even_type_4(writer: ProgramWriter, t: Transform, x: Place, y: Place) 
 def _write_odd_type_2(writer: ProgramWriter, t: Transform, x: Place, y: Place) -> None:
     rows, v = rows_for(t.n, fourier.REAL_ROWS), writer.reserve(t.n)
     writer.add(moves.deal(x, v, v + (t.n + 1) // 2, t.n, backwards=True, negated=t.sine))
-    work, order = write_in_lanes(writer, fourier.spread_real, v, t.n, rows, lanes=rows // 2 + 1)
+    work, order = write_in_lanes(
+        writer, partial(fourier.spread_real, v, rows=rows), t.n, rows, lanes=rows // 2 + 1
+    )
     turns = 2 * t.scale * unit_roots(-np.arange(t.n).reshape(-1, rows)[:, : rows // 2 + 1], 4 * t.n)
     turns[0, 0] *= t.output_ends[t.sine]
     writer.add(fourier.finish_odd_type_2(work, y, writer.roots(turns), *order, rows=rows, sine=t.sine))

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from toepfast.fft.memory import Vector, frozen
+from toepfast.fft.sharing import join_levels, period_of, strips
 from toepfast.kernels.butterflies import sizes_left
 from toepfast.kernels.engine import LARGEST_LEAF, ODD_RADICES, Op, Step
 from toepfast.kernels.passes import PASS_ROWS
@@ -20,6 +22,9 @@ _IMBALANCE = 1.05
 # A block of this many vectors fits the level-1 cache, so its odd passes can go level by level.
 _SMALL_BLOCK = 256
 
+# From this many vectors on, the first pass follows the entry strip by strip, which saves a trip to memory.
+_LARGE_BLOCK = 2**13
+
 
 class Block(NamedTuple):
     """`size` vectors of the work array, which hold one transform in each lane."""
@@ -30,12 +35,16 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Steps for `tasks` threads. Job ``phase * tasks + task`` runs ``steps[bounds[job]:bounds[job + 1]]``."""
+    """Steps for `tasks` threads. Job ``phase * tasks + task`` runs ``steps[bounds[job]:bounds[job + 1]]``.
+
+    `period` is that of the strips of the first phase, or 0 if the tasks start on whole blocks.
+    """
 
     steps: Vector
     bounds: Vector
     phases: int
     tasks: int
+    period: int
 
     @property
     def nbytes(self) -> int:
@@ -100,28 +109,32 @@ class Scheduler:
 
     def schedule(self, blocks: Sequence[Block], tasks: int, entry: Step | None = None) -> Schedule:
         """The tasks share the columns of the first passes, then take whole blocks, then share again."""
-        shared, vectors = [] if entry is None else [[entry]], sum(block.size for block in blocks)
-        while True:
-            hands = _deal(blocks, tasks)
-            balanced = (
-                max(sum(block.size for block in hand) for hand in hands) <= _IMBALANCE * vectors / tasks
-            )
-            if balanced or any(map(_is_leaf, blocks)):
-                break
+        levels = [] if entry is None else [[entry]]
+        joins_entry = entry is not None and blocks[0].size >= _LARGE_BLOCK
+        while (joins_entry or not _is_balanced(_deal(blocks, tasks))) and not any(map(_is_leaf, blocks)):
             passes = [self._first_pass(block) for block in blocks]
-            shared.append([step for step, _ in passes])
-            blocks = [part for _, parts in passes for part in parts]
+            levels.append([step for step, _ in passes])
+            blocks, joins_entry = [part for _, parts in passes for part in parts], False
 
-        back = [self._undone(steps) for steps in reversed(shared) if self._product]
+        phases = join_levels(levels, tasks)
+        forth = [[strips(steps, task, tasks) for task in range(tasks)] for steps in phases]
+        back = [
+            [[self._undone(strip[::-1]) for strip in job] for job in phase]
+            for phase in reversed(forth)
+            if self._product
+        ]
         jobs = [
-            *(_share(steps, task, tasks) for steps in shared for task in range(tasks)),
-            *(np.concatenate([_as_array([]), *map(self._whole, hand)]) for hand in hands),
-            *(_share(steps, task, tasks) for steps in back for task in range(tasks)),
+            *(_as_array(list(chain(*job))) for job in chain(*forth)),
+            *(np.concatenate([_as_array([]), *map(self._whole, hand)]) for hand in _deal(blocks, tasks)),
+            *(_as_array(list(chain(*job))) for job in chain(*back)),
         ]
         bounds = np.cumsum([0, *map(len, jobs)], dtype=np.int64)
         if tasks == 1:
             bounds = bounds[[0, -1]]
-        return Schedule(frozen(np.concatenate(jobs)), frozen(bounds), (len(bounds) - 1) // tasks, tasks)
+        period = period_of(phases[0]) if phases else 0
+        return Schedule(
+            frozen(np.concatenate(jobs)), frozen(bounds), (len(bounds) - 1) // tasks, tasks, period
+        )
 
 
 def _is_leaf(block: Block) -> bool:
@@ -139,11 +152,9 @@ def _deal(blocks: Sequence[Block], tasks: int) -> list[list[Block]]:
     return [sorted(hand) for hand in hands]
 
 
-def _share(steps: Sequence[Step], task: int, tasks: int) -> Vector:
-    """One task's columns of each step."""
-    return _as_array(
-        [s._replace(first=s.last * task // tasks, last=s.last * (task + 1) // tasks) for s in steps]
-    )
+def _is_balanced(hands: Sequence[Sequence[Block]]) -> bool:
+    loads = [sum(block.size for block in hand) for hand in hands]
+    return max(loads) <= _IMBALANCE * sum(loads) / len(loads)
 
 
 def way_back(product: Schedule) -> Vector:

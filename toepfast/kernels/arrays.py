@@ -124,7 +124,8 @@ def either(condition: ir.Value, first: Array, second: Array) -> Array:
 
 def on_stack(size: int, is_complex: bool = False) -> Array:
     """A small uninitialised array that lasts as long as the kernel."""
-    stack = cgutils.alloca_once(builder(), ir.ArrayType(DOUBLE, size * (1 + is_complex)))
+    with builder().goto_entry_block():  # Numba's alloca_once would clear it on every call of the kernel
+        stack = builder().alloca(ir.ArrayType(DOUBLE, size * (1 + is_complex)))
     stack.align = 8 * WIDTH  # which also makes LLVM align the kernel's register spills
     return Array(builder().bitcast(stack, DOUBLE.as_pointer()), Index(INT64(size)), is_complex)
 

@@ -117,7 +117,7 @@ def integer_value(integer: Integer) -> ir.Value:
     return integer.value if isinstance(integer, Index) else INT64(integer)
 
 
-def loop(start: Integer, stop: Integer, step: int = 1) -> Iterator[Index]:
+def loop(start: Integer, stop: Integer, step: Integer = 1) -> Iterator[Index]:
     """A run-time ``range`` with a positive step. The body is emitted once."""
     with cgutils.for_range_slice(builder(), *map(integer_value, (start, stop, step))) as (index, _):
         yield Index(index)

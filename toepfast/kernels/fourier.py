@@ -4,7 +4,7 @@ Along, `spread` does what `toepfast.kernels.crossing` does, for any p and for od
 The rows fill one or more groups of WIDTH lanes, and each group is a block of whole tiles.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from toepfast.kernels import butterflies
 from toepfast.kernels.arrays import Array, Integers, Pairs, Span
@@ -47,14 +47,42 @@ def _sorted(
         yield numbers, Complex(*(pick(part, range(len(numbers))) for part in value.parts))
 
 
+def _own_tiles(share: Share, tiles: Index, period: Index) -> Iterator[Index]:
+    """The tiles in a task's strip of the first pass, given its period in tiles."""
+    first, last = share.part(period)
+    for start in loop(0, tiles, period):
+        yield from loop(start + first, start + last)
+
+
+def spread_columns(
+    share: Share,
+    column_at: Callable[[Index], Values],
+    work: Signal,
+    twiddles: Array,
+    tiles: Index,
+    period: Index,
+) -> None:
+    """Transform the columns of each tile, given by the number of the first, and give each row a lane."""
+    for tile in _own_tiles(share, tiles, period):
+        _give_lanes(butterflies.sorted_transform(column_at(WIDTH * tile)), work, twiddles, tile, tiles)
+
+
 @operation(only=ALONG, rows=ROWS)
 def spread(
-    share: Share, z: Planes, work: Signal, twiddles: Array, p: Index, tiles: Index, *, rows: int
+    share: Share,
+    z: Planes,
+    work: Signal,
+    twiddles: Array,
+    p: Index,
+    tiles: Index,
+    period: Index,
+    *,
+    rows: int,
 ) -> None:
-    """Transform each column, and give each row a lane. The last tile reads up to WIDTH - 1 too far."""
-    for tile in loop(*share.part(tiles)):
-        column = [z[Span(WIDTH * tile + row * p)] for row in range(rows)]
-        _give_lanes(butterflies.sorted_transform(column), work, twiddles, tile, tiles)
+    """`spread_columns` of z. The last tile reads up to WIDTH - 1 too far."""
+    spread_columns(
+        share, lambda at: [z[Span(at + row * p)] for row in range(rows)], work, twiddles, tiles, period
+    )
 
 
 @operation(only=ALONG, rows=ROWS)
@@ -69,10 +97,18 @@ def sort_lanes(
 
 @operation(only=ALONG, rows=REAL_ROWS)
 def spread_real(
-    share: Share, x: Signal, work: Signal, twiddles: Array, p: Index, tiles: Index, *, rows: int
+    share: Share,
+    x: Signal,
+    work: Signal,
+    twiddles: Array,
+    p: Index,
+    tiles: Index,
+    period: Index,
+    *,
+    rows: int,
 ) -> None:
     """`spread` for real data and odd rows. Only half of them need a lane: the rest are their conjugates."""
-    for tile in loop(*share.part(tiles)):
+    for tile in _own_tiles(share, tiles, period):
         total, pairs = butterflies.odd_sums([x[Span(WIDTH * tile + row * p)] for row in range(rows)], -1)
         _give_lanes(
             [Complex(total, _zero()), *(Complex(*pair) for pair in pairs)], work, twiddles, tile, tiles

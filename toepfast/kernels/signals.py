@@ -8,11 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
+from copy import copy
 
 from toepfast.kernels.arrays import Array, Integers, Span
 from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.emitter import Index, Integer, loop, when
-from toepfast.kernels.lanes import Complex, Number, Real, concatenate, from_parts, interleave, pick, unzip
+from toepfast.kernels.lanes import (
+    Complex,
+    Number,
+    Real,
+    concatenate,
+    from_parts,
+    interleave,
+    pick,
+    shuffle,
+    unzip,
+)
 
 Where = Span | Integer
 
@@ -21,21 +32,27 @@ class Signal:
     """A sequence in an array. With `last`, it runs backwards from that entry."""
 
     def __init__(self, array: Array, across: bool = False, last: Index | None = None) -> None:
-        self.array, self._across, self._last = array, across, last
+        self.array, self.across, self._last = array, across, last
 
     def backwards(self, last: Index) -> Signal:
         """The sequence whose entry k is entry ``last - k`` of this one."""
         if self._last is None:
-            return Signal(self.array, self._across, last)
-        return Signal(self.array.section(self._span(last).start, last), self._across)
+            turned = copy(self)
+            turned._last = last
+            return turned
+        return Signal(self.array.section(self._span(last).start, last), self.across)
 
     def _span(self, where: Where) -> Span:
         span = where if isinstance(where, Span) else Span(where, 1)
         start = span.start if self._last is None else self._last - span.start - (span.width - 1)
-        return Span(start * WIDTH) if self._across else Span(start, span.width)
+        return self._locate(Span(start, span.width))
+
+    def _locate(self, entries: Span) -> Span:
+        """Where in the array some entries lie."""
+        return Span(entries.start * WIDTH) if self.across else entries
 
     def _in_order(self, value: Number) -> Number:
-        if self._last is None or self._across:
+        if self._last is None or self.across:
             return value
         return from_parts([pick(part, range(part.width)[::-1]) for part in value.parts])
 
@@ -45,23 +62,61 @@ class Signal:
     def __setitem__(self, where: Where, value: Number) -> None:
         self.array[self._span(where)] = self._in_order(value)
 
+    def after(self, k: Span) -> Real:
+        """Entries ``k + 1``."""
+        return self[k + 1]
+
     def _run(self, k: Span, ways: int) -> list[Span]:
         return [Span(ways * k.start + part * k.width, k.width) for part in range(ways)]
 
     def unzip(self, k: Span, ways: int) -> list[Real]:
         """Entries ``ways * k``, ``ways * k + 1`` and so on, for a power of two of ways."""
         values = [self[span] for span in self._run(k, ways)]
-        return values if self._across else unzip(values)
+        return values if self.across else unzip(values)
 
     def zip(self, k: Span, values: Sequence[Real]) -> None:
         """Set the entries that `unzip` reads."""
-        merged = values if self._across else interleave(values)
+        merged = values if self.across else interleave(values)
         for span, value in zip(self._run(k, len(values)), merged, strict=True):
             self[span] = value
 
     def gather(self, places: Integers, k: Span) -> Real:
         """The entries whose numbers are ``places[k]``."""
         return concatenate([self[places[k.start + lane]] for lane in range(k.width)])
+
+
+class Paired(Signal):
+    """Across, the real or the imaginary parts in the engine's work array, where the two alternate."""
+
+    def _locate(self, entries: Span) -> Span:
+        return Span(entries.start * (2 * WIDTH))
+
+
+class Unsorted(Signal):
+    """The real or the imaginary parts of a transform, read in natural order from where the passes left them.
+
+    ``places[j]`` is the vector that holds entry j across, or entries WIDTH j and on along. So a span along
+    must start on a multiple of WIDTH.
+    """
+
+    def __init__(self, work: Signal, places: Integers) -> None:
+        super().__init__(work.array, work.across)
+        self._places = places
+
+    def _locate(self, entries: Span) -> Span:
+        k = Index.of(entries.start)
+        if self.across:
+            return Span(self._places[k] * (2 * WIDTH))
+        start = self._places[k // WIDTH] * (2 * WIDTH)
+        return Span(start) if entries.width > 1 else Span(start + k % WIDTH, 1)
+
+    def prefetch(self, k: Span) -> None:
+        """Ask for some entries early: the CPU cannot foresee their places."""
+        self.array.prefetch(self._span(k).start, WIDTH)
+
+    def after(self, k: Span) -> Real:
+        """See `Signal`."""
+        return shuffle(self[k], self[k + WIDTH], range(1, WIDTH + 1)) if k.width > 1 else self[k + 1]
 
 
 class Planes:

@@ -6,41 +6,95 @@ reversed. Type III is the transpose, step by step. No step divides by a cosine o
 either of which would lose digits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
-from toepfast.kernels.arrays import Array, Span
+from toepfast.kernels.arrays import OUT_OF_CACHE, Array, Integers, Span
 from toepfast.kernels.butterflies import eighth_turn
+from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.emitter import Index, loop, when
-from toepfast.kernels.lanes import Complex, Real
+from toepfast.kernels.fourier import spread_columns
+from toepfast.kernels.lanes import Complex, Real, pick
 from toepfast.kernels.moves import BOTH
 from toepfast.kernels.operations import ALONG, operation
 from toepfast.kernels.reductions import Variable
-from toepfast.kernels.signals import Planes, Roots, Share, Signal
+from toepfast.kernels.signals import Paired, Planes, Roots, Share, Signal, Unsorted
 
-# Outputs that a dense step works on at once when it runs across, to keep additions in flight.
+# Vectors of outputs that a dense step works on at once, to keep additions in flight.
 _DENSE_ROWS = 4
+
+_PREFETCH_AHEAD = 16 * WIDTH
 
 
 def _alternate(sine: bool) -> Callable[[Real], Real]:
     return lambda odd_entry: -odd_entry if sine else odd_entry
 
 
+def _for_the_passes(z: Planes) -> Planes:
+    """Across, z is written straight into the engine's work array."""
+    return Planes(*(Paired(part.array, across=True) for part in (z.re, z.im))) if z.re.across else z
+
+
+def _from_the_passes(z: Planes, places: Integers, unsorted: bool) -> Planes:
+    """An `unsorted` z is read straight from the engine's work array."""
+    return Planes(Unsorted(z.re, places), Unsorted(z.im, places)) if unsorted else z
+
+
+def _in_mirrored_pairs(share: Share, z: Planes, m: Index) -> Iterator[Span]:
+    """Cover the lower half of z, for a step that also reads the upper half backwards."""
+    for k in share.spans(m // 2):
+        if k.width > 1:
+            with when(m >= OUT_OF_CACHE):
+                for part in (z.re, z.im, z.re.backwards(m - 1), z.im.backwards(m - 1)):
+                    if isinstance(part, Unsorted):
+                        part.prefetch(k + _PREFETCH_AHEAD)
+        yield k
+
+
+def _packed(x: Signal, j: Span, sine: bool) -> tuple[Complex, Complex]:
+    """z[j] and z[m - 1 - j], where z[j] = v[2j] + i v[2j + 1]."""
+    (a, b, c, d), odd = x.unzip(j, 4), _alternate(sine)
+    return Complex(a, c), Complex(odd(d), odd(b))
+
+
 @operation(sine=BOTH)
 def pack(share: Share, x: Signal, z: Planes, m: Index, *, sine: bool) -> None:
-    """z[j] = v[2j] + i v[2j + 1]."""
-    odd = _alternate(sine)
+    """Make z from x."""
+    z = _for_the_passes(z)
     for j in share.spans(m // 2):
-        a, b, c, d = x.unzip(j, 4)
-        z[j], z.backwards(m - 1)[j] = Complex(a, c), Complex(odd(d), odd(b))
+        z[j], z.backwards(m - 1)[j] = _packed(x, j, sine)
     with share.once(), when((m % 2).equals(1)):
-        z[m // 2] = Complex(x[2 * m - 2], odd(x[2 * m - 1]))
+        z[m // 2] = Complex(x[2 * m - 2], _alternate(sine)(x[2 * m - 1]))
 
 
-@operation(sine=BOTH)
-def unpack(share: Share, y: Signal, z: Planes, m: Index, *, sine: bool) -> None:
+@operation(only=ALONG, sine=BOTH)
+def pack_and_spread(
+    share: Share,
+    x: Signal,
+    work: Signal,
+    twiddles: Array,
+    p: Index,
+    tiles: Index,
+    period: Index,
+    *,
+    sine: bool,
+) -> None:
+    """`pack` and `toepfast.kernels.fourier.spread` in one pass, for WIDTH rows of whole tiles."""
+
+    def column_at(at: Index) -> list[Complex]:
+        upper = [_packed(x, Span(at + row * p), sine)[0] for row in range(WIDTH // 2)]
+        lower = [_packed(x, Span(row * p - at - WIDTH), sine)[1] for row in range(WIDTH // 2, 0, -1)]
+        return upper + [Complex(*(pick(part, range(WIDTH)[::-1]) for part in z.parts)) for z in lower]
+
+    spread_columns(share, column_at, work, twiddles, tiles, period)
+
+
+@operation(sine=BOTH, unsorted=BOTH)
+def unpack(
+    share: Share, y: Signal, z: Planes, places: Integers, m: Index, *, sine: bool, unsorted: bool
+) -> None:
     """The inverse of `pack`."""
-    odd = _alternate(sine)
-    for j in share.spans(m // 2):
+    z, odd = _from_the_passes(z, places, unsorted), _alternate(sine)
+    for j in _in_mirrored_pairs(share, z, m):
         low, high = z[j], z.backwards(m - 1)[j]
         y.zip(j, [low.re, odd(high.im), low.im, odd(high.re)])
     with share.once(), when((m % 2).equals(1)):
@@ -49,7 +103,7 @@ def unpack(share: Share, y: Signal, z: Planes, m: Index, *, sine: bool) -> None:
 
 def _untangled(z: Planes, roots: Roots, m: Index, k: Span) -> tuple[Complex, Complex]:
     """2 V[k + 1] and the conjugate of 2 V[m - k - 1], given roots[k] = -i exp(-i pi (k + 1) / m)."""
-    a, b = z[k + 1], z.backwards(m - 1)[k].conj()
+    a, b = Complex(z.re.after(k), z.im.after(k)), z.backwards(m - 1)[k].conj()
     even, odd = a + b, (a - b) * roots[k]
     return even + odd, even - odd
 
@@ -71,13 +125,23 @@ def _tangle_ends(z: Planes, weights: Array, first: Real, middle: Real) -> None:
     z[0] = Complex(first + middle, first - middle)
 
 
-@operation(sine=BOTH)
+@operation(sine=BOTH, unsorted=BOTH)
 def finish_type_2(
-    share: Share, z: Planes, y: Signal, roots: Roots, turns: Roots, weights: Array, m: Index, *, sine: bool
+    share: Share,
+    y: Signal,
+    z: Planes,
+    places: Integers,
+    roots: Roots,
+    turns: Roots,
+    weights: Array,
+    m: Index,
+    *,
+    sine: bool,
+    unsorted: bool,
 ) -> None:
     """Make y from the transform of z. turns[k] is exp(-i pi (k + 1) / 2n), times the scale."""
-    y = y.backwards(2 * m - 1) if sine else y
-    for k in share.spans(m // 2):
+    z, y = _from_the_passes(z, places, unsorted), y.backwards(2 * m - 1) if sine else y
+    for k in _in_mirrored_pairs(share, z, m):
         low, high = _untangled(z, roots, m, k)
         low, high = low * turns[k], eighth_turn(high * turns[k], clockwise=False)
         y[k + 1], y.backwards(2 * m - 1)[k] = low.conj().parts
@@ -91,7 +155,7 @@ def start_type_3(
     share: Share, z: Planes, x: Signal, roots: Roots, turns: Roots, weights: Array, m: Index, *, sine: bool
 ) -> None:
     """The transpose of `finish_type_2`."""
-    x = x.backwards(2 * m - 1) if sine else x
+    z, x = _for_the_passes(z), x.backwards(2 * m - 1) if sine else x
     for k in share.spans(m // 2):
         low = Complex(x[k + 1], x.backwards(2 * m - 1)[k]).conj()
         high = eighth_turn(Complex(x.backwards(m - 1)[k], x[k + m + 1]), clockwise=True)
@@ -153,9 +217,17 @@ def dense_transform(share: Share, x: Signal, y: Signal, matrix: Array, n: Index)
         for k, total in zip(ks, totals, strict=True):
             y[k] = total.value
 
+    def in_groups(width: int) -> None:
+        """The last spans overlap, and write the same bits."""
+        for first in loop(0, n, _DENSE_ROWS * width):
+            rows([Span((first + row * width).at_most(n - width), width) for row in range(_DENSE_ROWS)])
+
     if share.across:
-        for first in loop(0, n, _DENSE_ROWS):
-            rows([Span((first + row).at_most(n - 1), 1) for row in range(_DENSE_ROWS)])
-    else:
-        for k in share.spans(n):
-            rows([k])
+        in_groups(1)
+        return
+    with share.once():
+        with when(n >= WIDTH):
+            in_groups(WIDTH)
+        with when(n < WIDTH):
+            for k in loop(0, n):
+                rows([Span(k, 1)])
