@@ -1,11 +1,15 @@
+import compileall
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import pytest
 from targets import Limit
+
+import toepfast as tf
 
 FIRST = Limit("first solve after an install, compilation included", 15, " s")
 LATER = Limit("import and first solve in a later process", 1.5, " s")
@@ -31,6 +35,7 @@ def seconds_in_new_process(n, cache):
 
 @pytest.mark.parametrize("n", [4000, 10**6])
 def test_startup(benchmark, record, n):
+    compileall.compile_dir(Path(tf.__file__).parent, quiet=1)  # as pip does, except for an editable install
     later = []
     with tempfile.TemporaryDirectory() as cache:
         record(FIRST, f"n = {n}", seconds_in_new_process(n, cache))

@@ -25,8 +25,8 @@ def test_any_number_of_tasks_gives_the_same_bits(rng, dtype, monkeypatch, tasks,
 
 @pytest.mark.skipif(threads._POOL_SIZE < 2 or threads.CHECKED, reason="everything runs on one thread")
 def test_only_large_work_with_workers_enters_the_driver(monkeypatch):
-    entries, drive = [], threads._drive
-    monkeypatch.setattr(threads, "_drive", lambda *arguments: entries.append(drive(*arguments)))
+    entries, drive = [], threads._on_threads
+    monkeypatch.setattr(threads, "_on_threads", lambda *arguments: entries.append(drive(*arguments)))
 
     def enters(workers, *shape):
         entries.clear()

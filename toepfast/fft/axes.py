@@ -11,8 +11,8 @@ import numpy as np
 
 from toepfast.arguments import COMPLEX, REAL, as_integer, as_numbers, kernel_ready
 from toepfast.fft.definitions import TRANSPOSED_TYPE, TYPES, Transform, period_of
-from toepfast.fft.memory import Vector, cached
-from toepfast.fft.program import ENTRIES_PER_WORKER, Program, tasks_for
+from toepfast.fft.memory import Vector, shortcut
+from toepfast.fft.program import Program, tasks_for
 from toepfast.fft.reductions import program_for, runs_across
 from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.threads import set_workers
@@ -20,6 +20,9 @@ from toepfast.kernels.threads import set_workers
 # The longest transforms that run across lanes: of rows, which could run along as they lie, and of
 # columns, which would first have to be transposed.
 _LONGEST_ROWS_ACROSS, _LONGEST_COLUMNS_ACROSS = 256, 2**14
+
+# Up to this length, the general checks of the arguments take a tenth as long as a transform, or more.
+_LONGEST_SHORT = 2**14
 
 _SINGLE = {"e": np.float32, "f": np.float32, "F": np.complex64}
 _POWER_OF_PERIOD = {None: 0.0, "backward": 0.0, "ortho": 0.5, "forward": 1.0}
@@ -49,8 +52,8 @@ def _describe(sine: bool, inverse: bool, type: Any, n: int, norm: Any, orthogona
     return Transform.standard(sine, TRANSPOSED_TYPE[type] if inverse else type, n, scale, orthogonalize)
 
 
-@cached
-def _serial_program(*arguments: Any) -> Program:
+@shortcut
+def _short_program(*arguments: Any) -> Program:
     """By the arguments of `_describe`, which hash faster than its result."""
     return program_for(_describe(*arguments), 1, False)
 
@@ -132,12 +135,19 @@ def transform(
     many: bool,
 ) -> Vector:
     """Check the arguments of a public transform, with `many` axes or with one, and run it."""
-    plain = (
-        x.__class__ is np.ndarray and x.dtype is REAL and x.ndim == 1 and type.__class__ is int and not many
-    )
-    if plain and lengths is workers is None and axes == -1 and x.size < 2 * ENTRIES_PER_WORKER:
-        y: Vector = np.empty(x.size)  # the checks below outlast a short transform
-        _serial_program(sine, inverse, type, x.size, norm, orthogonalize).apply(kernel_ready(x, REAL), y)
+    if (
+        x.__class__ is np.ndarray
+        and x.dtype is REAL
+        and x.ndim == 1
+        and type.__class__ is int
+        and lengths is workers is None
+        and not many
+        and axes == -1
+        and (size := len(x)) <= _LONGEST_SHORT
+    ):
+        program = _short_program(sine, inverse, type, size, norm, orthogonalize)
+        y: Vector = np.empty(size)
+        program.apply(x if x.flags.carray else x.copy(), y)
         return y
     y = array = as_numbers(x, "x")
     if many:

@@ -5,13 +5,13 @@ import threading
 import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from ctypes import addressof, c_char
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from toepfast.kernels.compiling import address
 from toepfast.kernels.tally import uncounted
 
 CACHE_BYTES = 512 * 2**20
@@ -27,7 +27,7 @@ Vector = NDArray[Any]
 def aligned(size: int, dtype: DTypeLike = np.float64) -> Vector:
     """An uninitialised vector that starts on a cache line, so that no vector load straddles two."""
     raw = np.empty(size + CACHE_LINE // 8, dtype)
-    start = -addressof(c_char.from_buffer(raw.data)) % CACHE_LINE // raw.itemsize  # raw.ctypes is slower
+    start = -address(raw) % CACHE_LINE // raw.itemsize
     return raw[start : start + size]
 
 
@@ -102,6 +102,15 @@ def cached(build: Builder) -> Builder:
     return cast(Builder, lookup)
 
 
+_shortcuts: list[Any] = []
+
+
+def shortcut(lookup: Builder) -> Builder:
+    """Remember the last few results of a lookup of small tables, which is faster than the shared cache."""
+    _shortcuts.append(remembered := lru_cache(maxsize=16, typed=True)(lookup))
+    return cast(Builder, remembered)
+
+
 class _Scratch:
     """One thread's work array. It goes when the thread does."""
 
@@ -137,6 +146,8 @@ def clear_caches() -> None:
     >>> tf.clear_caches()
     """
     tables.clear()
+    for remembered in _shortcuts:
+        remembered.cache_clear()
     for reference in _of_all_threads.valuerefs():
         if (held := reference()) is not None:
             held.array = _Scratch.array

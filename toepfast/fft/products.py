@@ -10,8 +10,10 @@ from typing import Protocol
 
 import numpy as np
 
+from toepfast.arguments import COMPLEX
 from toepfast.fft.memory import Vector, aligned, scratch
 from toepfast.fft.plan import plain_engine, schedule_for, tables_for
+from toepfast.fft.schedule import Schedule
 from toepfast.fft.sizes import fast_size, is_fast
 from toepfast.kernels import vectors
 from toepfast.kernels.direct import direct_product
@@ -22,8 +24,9 @@ from toepfast.kernels.threads import run_jobs, worker_count
 # Up to this many columns the defining sum is about as fast as a transform, and needs no set-up.
 DIRECT_COLUMNS = 32
 
-# Each thread must get this many complex points to repay waking it.
-POINTS_PER_WORKER = 2**14
+# Each thread must get this many complex points: of one vector, to repay handing data between cores that
+# may share no cache; and of a batch, to repay waking it.
+POINTS_PER_WORKER, _BATCH_POINTS_PER_WORKER = 2**15, 2**14
 
 # Below this size, the calls of one more halving cost more than it saves.
 _SMALLEST_HALVED = 4096
@@ -58,51 +61,44 @@ class WrappedProduct:
     """
 
     def __init__(self, column: Vector, sign: int = -1) -> None:
-        self._is_complex = column.dtype == np.complex128
-        if self._is_complex:
-            self.m, quarter_turns = column.size, sign - 1
-        else:
-            self.m, quarter_turns = column.size // 2, 1
-        self._tables = tables_for(self.m, quarter_turns)
-        self._serial = schedule_for(self.m, True, 1)
+        is_complex = column.dtype == COMPLEX
+        self.m, quarter_turns = (column.size, sign - 1) if is_complex else (column.size // 2, 1)
+        #: Whether threads may share one vector.
+        self.is_shared = self.m >= 2 * POINTS_PER_WORKER
+        self._tables, self._engine = tables_for(self.m, quarter_turns), plain_engine(is_complex)
+        serial = schedule_for(self.m, True, 1)
+        self._steps, self._bounds = serial.steps, serial.bounds
         #: The eigenvalues, in the order that the butterflies leave them.
         self.spectrum = aligned(2 * self.m)
-        self._run_shared(column, column, product=False)
-
-    @property
-    def nbytes(self) -> int:
-        """Bytes held."""
-        return self.spectrum.nbytes + self._tables.nbytes + self._serial.nbytes
+        self._run(self.schedule(product=False), column, column)
 
     def copy(self) -> WrappedProduct:
         """The same product, with a spectrum of its own that may be changed."""
         twin = WrappedProduct.__new__(WrappedProduct)
-        twin.__dict__.update(self.__dict__, spectrum=aligned(self.spectrum.size))
+        twin.__dict__.update(self.__dict__, spectrum=aligned(2 * self.m))
         twin.spectrum[:] = self.spectrum
         return twin
 
-    def _run_shared(self, x: Vector, y: Vector, product: bool) -> None:
-        """Run one vector, on as many threads as it can keep busy."""
-        schedule = schedule_for(self.m, product, worker_count(self.m // POINTS_PER_WORKER))
+    def schedule(self, product: bool = True) -> Schedule:
+        """The steps for one vector, on as many threads as it can keep busy."""
+        return schedule_for(self.m, product, worker_count(self.m // POINTS_PER_WORKER))
+
+    def _run(self, schedule: Schedule, x: Vector, y: Vector) -> None:
         arguments = (scratch(2 * self.m), self.spectrum, self._tables, schedule.steps, schedule.bounds)
         run_jobs(run_steps, schedule.phases, schedule.tasks, x, y, 1, *arguments)
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         """See `Product`."""
-        if count == 1 and self.m < 2 * POINTS_PER_WORKER:  # spelt out, to spare the inner loop of a solve
-            tally, serial, work = active_tally.get(), self._serial, scratch(2 * self.m)
-            run = plain_engine(self._is_complex) if tally is None else run_steps
-            run(tally, 0, 1, xs, ys, 1, work, self.spectrum, self._tables, serial.steps, serial.bounds)
-            return
-        if self.m >= 2 * POINTS_PER_WORKER:
+        if self.is_shared:
             for x, y in zip(xs.reshape(count, -1), ys.reshape(count, -1), strict=True):
-                self._run_shared(x, y, product=True)
-            return
-        tasks = worker_count(min(count, count * self.m // POINTS_PER_WORKER))
-        work, serial = scratch(2 * self.m * tasks), self._serial
-        run_jobs(
-            run_steps, 1, tasks, xs, ys, count, work, self.spectrum, self._tables, serial.steps, serial.bounds
-        )
+                self._run(self.schedule(), x, y)
+        elif count == 1 and active_tally.get() is None:  # spelt out, to spare the inner loop of a solve
+            work = scratch(2 * self.m)
+            self._engine(None, 0, 1, xs, ys, 1, work, self.spectrum, self._tables, self._steps, self._bounds)
+        else:
+            tasks = worker_count(min(count, count * self.m // _BATCH_POINTS_PER_WORKER))
+            arguments = (scratch(2 * self.m * tasks), self.spectrum, self._tables, self._steps, self._bounds)
+            run_jobs(run_steps, 1, tasks, xs, ys, count, *arguments)
 
 
 class HalvedProduct:
@@ -130,7 +126,7 @@ class HalvedProduct:
 
 def fast_skew_size(least: int, dtype: np.dtype) -> int:
     """The order of the cheapest skew-circulant of this dtype that has at least `least` rows."""
-    return fast_size(least) if dtype == np.complex128 else 2 * fast_size(-(-least // 2))
+    return fast_size(least) if dtype == COMPLEX else 2 * fast_size(-(-least // 2))
 
 
 def _bandwidth(outwards: Vector) -> int:
@@ -151,7 +147,7 @@ def embedded_product(diagonals: Vector, columns: int) -> WrappedProduct:
     """A Toeplitz product, as the leading block of a skew-circulant. A band needs less padding."""
     rows, main = diagonals.size - columns + 1, columns - 1
     lower, upper = bandwidths(diagonals, columns)
-    column = aligned(fast_skew_size(max(rows + upper, columns + lower), diagonals.dtype), diagonals.dtype)
+    column = np.empty(fast_skew_size(max(rows + upper, columns + lower), diagonals.dtype), diagonals.dtype)
     wrap = column.size - upper
     column[: lower + 1] = diagonals[main : main + lower + 1]
     column[lower + 1 : wrap] = 0
@@ -179,7 +175,7 @@ def wrapped_diagonals(column: Vector, sign: int) -> Vector:
 def wrapped_product(column: Vector, sign: int) -> Product:
     """The product with a circulant (sign 1) or skew-circulant (sign -1) of any size."""
     n = column.size
-    if column.dtype == np.complex128:
+    if column.dtype == COMPLEX:
         if is_fast(n):
             return WrappedProduct(column, sign)
     elif sign < 0:

@@ -22,8 +22,8 @@ from toepfast.kernels.programs import ENGINE, HEADER, run_program
 from toepfast.kernels.tally import active_tally
 from toepfast.kernels.threads import run_jobs, worker_count
 
-# Each thread must get this many real entries to repay waking it, and waiting for it after each step.
-ENTRIES_PER_WORKER = 2**15
+# As `toepfast.fft.products.POINTS_PER_WORKER`, in real entries: of one sequence, and of a batch.
+ENTRIES_PER_WORKER, _BATCH_ENTRIES_PER_WORKER = 2**16, 2**15
 
 # A place in the input, the output or the arena; and the two planes of a complex sequence.
 Place = int
@@ -93,7 +93,7 @@ class Program:
             for x, y in zip(xs.reshape(count, -1), ys.reshape(count, -1), strict=True):
                 self._run(self.steps, self.tasks, x, y, 1, None, self.arena)
         else:
-            tasks = 1 if count == 1 else worker_count(min(count, xs.size // ENTRIES_PER_WORKER))
+            tasks = 1 if count == 1 else worker_count(min(count, xs.size // _BATCH_ENTRIES_PER_WORKER))
             self._run(1, tasks, xs, ys, count, None, tasks * self.arena)
 
     def apply_across(self, xs: Vector, ys: Vector, n: int, inner: int) -> None:
@@ -102,7 +102,7 @@ class Program:
         Either `inner` is at least WIDTH, or it is 1 and there are at least WIDTH sequences.
         """
         count = xs.size // n
-        tasks = worker_count(min(count // WIDTH, xs.size // ENTRIES_PER_WORKER))
+        tasks = worker_count(min(count // WIDTH, xs.size // _BATCH_ENTRIES_PER_WORKER))
         self._run(1, tasks, xs, ys, count, inner, tasks * WIDTH * (self.arena + 2 * n))
 
 

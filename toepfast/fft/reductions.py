@@ -33,8 +33,9 @@ from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.engine import ODD_RADICES
 from toepfast.kernels.operations import INPUT, OUTPUT
 
-# The defining sum is the fastest way up to these sizes: of all, and of those with a prime factor above 7.
-_SHORT_ACROSS, _SHORT_ALONG, _SHORT_IF_AWKWARD = 22, 33, 80
+# The defining sum is the fastest way up to these sizes: with no prime factor above 7; with one that the
+# passes take; and with one that needs a Toeplitz product.
+_SHORT_ACROSS, _SHORT_ALONG = (15, 40, 80), (33, 80, 80)
 
 
 def _complex_points(t: Transform) -> int:
@@ -44,14 +45,14 @@ def _complex_points(t: Transform) -> int:
 
 def runs_across(t: Transform) -> bool:
     """Whether the transform needs no Toeplitz product, which only runs along."""
-    return t.n <= _SHORT_IF_AWKWARD or (t.type <= 4 and is_smooth(_complex_points(t), ODD_RADICES))
+    return t.n <= _SHORT_ACROSS[-1] or (t.type <= 4 and is_smooth(_complex_points(t), ODD_RADICES))
 
 
 def write_transform(writer: ProgramWriter, t: Transform, x: Place, y: Place) -> None:
     """Append the steps that transform x into y, which may be x."""
     native = t.type <= 4 and is_native(writer, _complex_points(t))
     easy = native and is_smooth(_complex_points(t), (3, 5, 7))
-    short = (_SHORT_ACROSS if writer.across else _SHORT_ALONG) if easy else _SHORT_IF_AWKWARD
+    short = (_SHORT_ACROSS if writer.across else _SHORT_ALONG)[0 if easy else 1 if native else 2]
     with writer.temporaries():
         if t.n <= short:
             _write_dense(writer, t, x, y)

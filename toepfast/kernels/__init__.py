@@ -16,6 +16,7 @@ from toepfast.kernels import (
     shifts,
     small,
     spectra,
+    strips,
     trigonometric,
     vectors,
 )
@@ -33,6 +34,7 @@ __all__ = [
     "shifts",
     "small",
     "spectra",
+    "strips",
     "trigonometric",
     "vectors",
 ]

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba import njit, typeof
 
 from toepfast.kernels.bounds import CHECKED
@@ -68,3 +69,9 @@ def parallel(function: Callable[..., Any]) -> Any:
 def undispatched(kernel: Any, arguments: tuple[Any, ...]) -> Any:
     """The kernel for arguments of just these types. Numba's dispatch would add a microsecond to each call."""
     return kernel if CHECKED else kernel.compile(tuple(map(typeof, arguments)))
+
+
+@serial
+def address(array: Any) -> Any:
+    """Where an array starts. NumPy's own ways to tell take three times as long."""
+    return np.int64(array.ctypes.data)

@@ -53,16 +53,18 @@ def _result_type(body: Function) -> types.Type:
     return types.UniTuple(types.float64, len(get_args(annotation))) if get_args(annotation) else types.none
 
 
-def _forwarder(body: Function, target: Function, leading: str = "") -> Function:
-    """A function with the tally and `body`'s parameters that passes them all to `target`.
+def _forwarder(body: Function, target: Function, takes: str = "tally, ", passes: str = "tally, ") -> Function:
+    """A function that hands `body`'s parameters to `target`. It `takes` more in front, and `passes` more.
 
-    Numba dispatches on ``*args`` slowly and does not cache closures, so it is made from text.
+    Numba does not cache closures, and ``*args`` is slow both there and in Python, so it is made from text.
     """
-    parameters = leading + ", ".join(["tally", *inspect.signature(body).parameters])
-    source = f"def {body.__name__}({parameters}): return target({parameters})"
-    namespace = {"target": target, "__name__": body.__module__}
+    parameters = ", ".join(inspect.signature(body).parameters)
+    source = f"def {body.__name__}({takes}{parameters}): return target({passes}{parameters})"
+    namespace: dict[str, Any] = {"target": target, "active": active_tally.get, "__name__": body.__module__}
     exec(compile(source, body.__code__.co_filename, "exec"), namespace)
-    return namespace[body.__name__]  # type: ignore[return-value]
+    function: Function = namespace[body.__name__]
+    function.__doc__ = body.__doc__
+    return function
 
 
 def staged(body: Function) -> Any:
@@ -87,10 +89,10 @@ def staged(body: Function) -> Any:
             return context.make_tuple(builder, result_type, [part.value for part in result])
         return context.get_dummy_value() if result is None else result.value
 
-    def declare(_typing_context: Any, *kinds: types.Type) -> Any:
+    def declare(*kinds: types.Type) -> Any:
         return result_type(*kinds), emit
 
-    return intrinsic(prefer_literal=True)(_forwarder(body, declare, leading="typing_context, "))
+    return intrinsic(prefer_literal=True)(_forwarder(body, declare, takes="typing_context, tally, "))
 
 
 def job_kernel(body: Function) -> Any:
@@ -100,10 +102,4 @@ def job_kernel(body: Function) -> Any:
 
 def kernel(body: Function) -> Function:
     """Make `body` callable from Python, with its own arguments. It is compiled on first use."""
-    compiled = job_kernel(body)
-
-    def call(*arguments: Any) -> Any:
-        return compiled(active_tally.get(), *arguments)
-
-    call.__name__, call.__doc__ = body.__name__, body.__doc__
-    return call
+    return _forwarder(body, job_kernel(body), takes="", passes="active(), ")

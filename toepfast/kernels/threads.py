@@ -1,12 +1,12 @@
 """The one ``prange`` driver, and the guards that decide when it is safe to enter."""
 
 import multiprocessing
-import operator
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import numba
@@ -16,8 +16,9 @@ from numba import prange, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from toepfast.arguments import as_integer
 from toepfast.kernels.bounds import CHECKED
-from toepfast.kernels.compiling import parallel
+from toepfast.kernels.compiling import parallel, undispatched
 from toepfast.kernels.tally import active_tally
 
 _POOL_SIZE: int = numba.config.NUMBA_NUM_THREADS
@@ -67,10 +68,7 @@ def set_workers(workers: int) -> Iterator[None]:
     ...     tf.Toeplitz([2.0, 1.0]) @ [1.0, 1.0]
     array([3., 3.])
     """
-    try:
-        number = operator.index(workers)
-    except TypeError:
-        raise TypeError(f"workers must be an integer, not {workers!r}") from None
+    number = as_integer(workers, "workers")
     if number == 0 or number < -_POOL_SIZE:
         raise ValueError(f"workers must be positive, or from -1 to -{_POOL_SIZE}, not {number}")
     token = _chosen_workers.set(min(number, _POOL_SIZE) if number > 0 else _POOL_SIZE + 1 + number)
@@ -112,18 +110,35 @@ def _drive(address: int, tally: Any, phases: int, tasks: int, arguments: Any) ->
             call_at(address, tally, phase * tasks + np.int64(task), tasks, arguments)
 
 
-_addresses: dict[tuple[Any, ...], int] = {}
-
-
 def address_of(kernel: Any, arguments: tuple[Any, ...]) -> int:
     """Where the machine code of `kernel` for these arguments starts."""
-    key = (kernel, *(a.dtype if isinstance(a, np.ndarray) else type(a) for a in arguments))
-    if key not in _addresses:
-        signature = tuple(numba.typeof(a) for a in arguments)
-        kernel.compile(signature)
-        compiled = kernel.overloads[signature]
-        _addresses[key] = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    return _addresses[key]
+    signature = tuple(numba.typeof(a) for a in arguments)
+    kernel.compile(signature)
+    compiled = kernel.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+_drivers: dict[tuple[Any, ...], Callable[..., None]] = {}
+
+
+def _driver_for(kernel: Any, tally: Any, arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """`_drive` with its address. Arrays in one place may differ only in dtype from call to call."""
+    key = (kernel, tally is None, *[a.dtype if type(a) is np.ndarray else type(a) for a in arguments])
+    if (driver := _drivers.get(key)) is None:
+        address = address_of(kernel, (tally, 0, 1, *arguments))
+        driver = _drivers[key] = partial(undispatched(_drive, (address, tally, 1, 1, arguments)), address)
+    return driver
+
+
+def _on_threads(threads: int, driver: Callable[..., None], *arguments: Any) -> None:
+    if (before := numba.get_num_threads()) == threads:
+        driver(*arguments)
+        return
+    numba.set_num_threads(threads)
+    try:
+        driver(*arguments)
+    finally:
+        numba.set_num_threads(before)
 
 
 def run_jobs(kernel: Any, phases: int, tasks: int, *arguments: Any) -> None:
@@ -138,18 +153,8 @@ def run_jobs(kernel: Any, phases: int, tasks: int, *arguments: Any) -> None:
             kernel(tally, job, tasks, *arguments)
         return
     try:
-        address = address_of(kernel, (tally, 0, tasks, *arguments))
-        with _pool_limited_to(tasks):
-            _drive(address, tally, phases, tasks, arguments)
+        _on_threads(
+            min(tasks, _POOL_SIZE), _driver_for(kernel, tally, arguments), tally, phases, tasks, arguments
+        )
     finally:
         _driver_lock.release()
-
-
-@contextmanager
-def _pool_limited_to(tasks: int) -> Iterator[None]:
-    before = numba.get_num_threads()
-    numba.set_num_threads(min(tasks, _POOL_SIZE))
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)

@@ -8,12 +8,26 @@ from toepfast.kernels.signals import Signal
 from toepfast.kernels.staging import kernel
 
 
-@kernel
-def dot(x: Array, y: Array) -> Real:
-    """The real part of x* y."""
+def emit_dot(x: Array, y: Array) -> Real:
+    """The body of `dot`."""
     total, x, y = Sum(), x.doubles(), y.doubles()
     for i in spans(x.size):
         total.include(x[i] * y[i])
+    return total.result()
+
+
+@kernel
+def dot(x: Array, y: Array) -> Real:
+    """The real part of x* y."""
+    return emit_dot(x, y)
+
+
+@kernel
+def sum_of(x: Array) -> Real:
+    """The sum of a real vector."""
+    total = Sum()
+    for i in spans(x.size):
+        total.include(x[i])
     return total.result()
 
 
@@ -36,12 +50,17 @@ def scale(x: Array, factor: Real, out: Array) -> None:
         out[i] = x[i] * factor
 
 
-@kernel
-def add_scaled(x: Array, factor: Real, y: Array) -> None:
-    """y = x + factor y."""
+def emit_add_scaled(x: Array, factor: Real, y: Array) -> None:
+    """The body of `add_scaled`."""
     x, y = x.doubles(), y.doubles()
     for i in spans(x.size):
         y[i] = x[i] + y[i] * factor
+
+
+@kernel
+def add_scaled(x: Array, factor: Real, y: Array) -> None:
+    """y = x + factor y."""
+    emit_add_scaled(x, factor, y)
 
 
 @kernel
@@ -104,16 +123,22 @@ def finish_residual(b: Array, r: Array, x: Array) -> tuple[Real, Real]:
     return _finish_residual(b, r, x)
 
 
-@kernel
-def cg_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Real, Real]:
-    """x += alpha p and r -= alpha q. Returns the new |r| and |x|."""
+def emit_cg_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Real, Real]:
+    """The body of `cg_advance`, which gives the squares."""
     rr, xx, p, q, x, r = Sum(), Sum(), p.doubles(), q.doubles(), x.doubles(), r.doubles()
     for i in spans(x.size):
         new_x, new_r = x[i] + p[i] * alpha, r[i] - q[i] * alpha
         x[i], r[i] = new_x, new_r
         rr.include(new_r.abs2())
         xx.include(new_x.abs2())
-    return rr.result().sqrt(), xx.result().sqrt()
+    return rr.result(), xx.result()
+
+
+@kernel
+def cg_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Real, Real]:
+    """x += alpha p and r -= alpha q. Returns the new |r| and |x|."""
+    rr, xx = emit_cg_advance(alpha, p, q, x, r)
+    return rr.sqrt(), xx.sqrt()
 
 
 @kernel

@@ -69,7 +69,7 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
         return matrix
 
     def _set_shape(self, dtype: np.dtype, shape: tuple[int, int]) -> None:
-        super().__init__(dtype, shape)
+        super().__init__(REAL if dtype == REAL else COMPLEX, shape)  # the very objects, which `@` looks for
 
     def _make_product(self) -> Product:
         raise NotImplementedError
@@ -106,10 +106,10 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
 
     def __matmul__(self, x: Any) -> Any:
         # A plain vector skips the general checks, which take as long as a product of size 1000.
-        rows, columns = self.shape
-        if type(x) is np.ndarray and x.shape == (columns,) and x.dtype == self.dtype and rows and columns:
-            y = np.empty(rows, self.dtype)
-            self._product.apply(kernel_ready(x, self.dtype), y)
+        (rows, columns), dtype = self.shape, self.dtype
+        if type(x) is np.ndarray and x.dtype is dtype and x.ndim == 1 and len(x) == columns > 0 < rows:
+            y = np.empty(rows, dtype)
+            self._product.apply(x if x.flags.carray else x.copy(), y)
             return y
         return super().__matmul__(x)
 

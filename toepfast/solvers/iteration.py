@@ -71,12 +71,13 @@ class Progress:
     def _size(self, x_norm: float) -> float:
         return self.matrix_norm * x_norm + self.b_norm
 
-    def _tolerance(self, x_norm: float, backward_error: float) -> float:
-        return backward_error * self._size(x_norm) if self.rtol is None else self.rtol * self.b_norm
+    def _tolerance(self, size: float, backward_error: float) -> float:
+        return backward_error * size if self.rtol is None else self.rtol * self.b_norm
 
     def aim(self, x_norm: float) -> float:
         """The residual at which a cycle ends. Each must halve it, or rounding could pass for stagnation."""
-        return min(max(self._tolerance(x_norm, self.goal), _NOISE * self._size(x_norm)), self.r_norm / 2)
+        size = self._size(x_norm)
+        return min(max(self._tolerance(size, self.goal), _NOISE * size), self.r_norm / 2)
 
     def step(self, r_norm: float, x_norm: float, x: Vector) -> bool:
         """Record a step, with the cycle's estimates of the norms. Returns whether the cycle should end."""
@@ -125,7 +126,7 @@ class Progress:
         """What the recomputed residual proves, if anything."""
         if not math.isfinite(self.r_norm + self.x_norm):
             return Status.BREAKDOWN
-        within_tolerance = self.r_norm <= self._tolerance(self.x_norm, BACKWARD_ERROR)
+        within_tolerance = self.r_norm <= self._tolerance(self._size(self.x_norm), BACKWARD_ERROR)
         if within_tolerance and (self.rtol is not None or self.b_norm == 0):
             return Status.CONVERGED
         if self.least_condition >= SINGULAR_CONDITION or self.matrix_norm == 0:
