@@ -17,9 +17,9 @@ from toepfast.fft.reductions import program_for, runs_across
 from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.threads import set_workers
 
-# The longest transforms that run across lanes: of rows, which could run along as they lie, and of
-# columns, which would first have to be transposed.
-_LONGEST_ROWS_ACROSS, _LONGEST_COLUMNS_ACROSS = 256, 2**14
+# The longest transforms that run across lanes: of rows that would fill the lanes along too; of other rows;
+# and of columns, which would first have to be transposed.
+_LONGEST_FULL_ROWS_ACROSS, _LONGEST_ROWS_ACROSS, _LONGEST_COLUMNS_ACROSS = 256, 2048, 2**14
 
 # Up to this length, the general checks of the arguments take a tenth as long as a transform, or more.
 _LONGEST_SHORT = 2**14
@@ -72,7 +72,9 @@ def apply_transform(t: Transform, x: Vector, axis: int) -> Vector:
 
     inner, count = math.prod(x.shape[axis + 1 :]), x.size // t.n
     if inner == 1:
-        across = count >= WIDTH and t.n <= _LONGEST_ROWS_ACROSS and runs_across(t)
+        is_full = t.type != 1 and (t.n % (2 * WIDTH) == 0 or t.n % 2 == 1)
+        longest = _LONGEST_FULL_ROWS_ACROSS if is_full else _LONGEST_ROWS_ACROSS
+        across = count >= WIDTH and t.n <= longest and runs_across(t)
     else:
         across = inner >= WIDTH and t.n <= _LONGEST_COLUMNS_ACROSS and runs_across(t)
         if not across:
