@@ -1,3 +1,9 @@
+import os
+
+# The test processes fill the cores, so threads that spin while they wait would only slow each other down.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from hypothesis import settings

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from toepfast.bench import timing, workloads
+from toepfast.bench.command import format_results
 from toepfast.bench.rivals import SciPy, installed_libraries
 from toepfast.cli import main
 
@@ -30,6 +31,12 @@ def test_a_wrong_answer_stops_the_run(capsys, monkeypatch):
     monkeypatch.setattr(SciPy, "cached_product", lambda self, c, r: lambda x: x)
     assert main(["bench", "--quick", "--sizes", "50"]) == 1
     assert capsys.readouterr().err.startswith("toepfast: error: toepfast and scipy.fft differ")
+
+
+def test_missing_rivals_are_named_with_their_install_command():
+    machine = {"cpu": "", "vector_bits": 512, "workers": 1, "cpus": 2, "versions": {"ducc0": "1"}}
+    last_line = format_results({"machine": machine, "results": []}).splitlines()[-1]
+    assert last_line.startswith('Not installed: pyFFTW, mkl_fft. Run pip install ".[bench]"')
 
 
 def test_contenders_take_turns_and_ratios_are_taken_within_rounds(monkeypatch):

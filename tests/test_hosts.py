@@ -64,8 +64,10 @@ def test_a_child_solves_after_its_parent_used_threads(tmp_path, method, parent):
 @pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
 def test_eight_threads_share_an_operator_and_a_factorization(layer):
     program = """
-    import numba, numpy as np, toepfast as tf
+    import contextlib, ctypes, sys, numba, numpy as np, toepfast as tf
     from concurrent.futures import ThreadPoolExecutor
+    with contextlib.suppress(OSError):
+        ctypes.CDLL(f"{sys.prefix}/lib/libtbb.so.12")  # where pip puts it, and the loader does not look
     try:
         numba.get_num_threads()
     except ValueError:
@@ -105,6 +107,30 @@ def test_processes_fill_one_cold_cache_at_once_and_a_later_one_compiles_nothing(
         outputs = set(pool.map(run, range(3)))
     assert {"21320 compiled"} <= outputs <= {"21320 compiled", "21320 loaded"}
     assert run() == "21320 loaded"
+
+
+REAL_AND_COMPLEX = """
+import toepfast as tf
+print(*((tf.Toeplitz([unit, 2.0]) @ [1.0, 3.0]).tolist() for unit in (1, 1j)))
+"""
+
+
+def test_a_cache_file_that_another_process_filled_is_not_run(tmp_path):
+    # Two processes that save different signatures at once can pick the same file name.
+    outputs = [run_python(REAL_AND_COMPLEX, NUMBA_CACHE_DIR=str(tmp_path))]
+    real, other = sorted(tmp_path.rglob("*direct_product*.nbc"))
+    real.write_bytes(other.read_bytes())
+    other.write_bytes(b"")  # as a power cut leaves it
+    outputs.append(run_python(REAL_AND_COMPLEX, NUMBA_CACHE_DIR=str(tmp_path)))
+    assert outputs == ["[7.0, 5.0] [(6+1j), (2+3j)]"] * 2
+
+
+def test_a_full_disk_only_stops_the_caching(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert (
+        run_python(limit + REAL_AND_COMPLEX, NUMBA_CACHE_DIR=str(tmp_path)) == "[7.0, 5.0] [(6+1j), (2+3j)]"
+    )
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_ctrl_c_stops_every_kind_of_long_solve_and_leaves_the_matrix_usable():

@@ -16,7 +16,7 @@ from gallery import (
 from references import EPS, backward_error, normal, relative_error
 
 import toepfast as tf
-from toepfast.solvers.methods import KRYLOV
+from toepfast.solvers.automatic import KRYLOV
 from toepfast.solvers.system import System
 
 METHODS = ["cg", "gmres"]

@@ -13,7 +13,8 @@ PACKAGE = Path(tf.__file__).parent
 
 # From the bottom up, as in docs/architecture.md.
 LAYERS = [
-    {"kernels", "arguments", "progress", "plotting"},
+    {"arguments", "progress", "plotting"},
+    {"kernels"},
     {"scaling", "chunked"},
     {"fft"},
     {"operators"},
@@ -61,3 +62,21 @@ def test_imports_point_down():
 def test_public_names_have_an_example_and_are_in_the_manual(name):
     assert ">>>" in PUBLIC[name].__doc__
     assert f"`{name.rpartition('.')[2]}" in (Path(__file__).parent.parent / "docs" / "api.md").read_text()
+
+
+NO_ARITHMETIC = {"ConvergenceError", "Solution", "Status", "run_audit"}
+NO_ARITHMETIC |= {"clear_caches", "count_flops", "set_workers", "show_progress", "warmup"}
+METHODS = {
+    f"{name}.{method}": function
+    for name, kind in PUBLIC.items()
+    if inspect.isclass(kind)
+    for method, function in inspect.getmembers(kind, inspect.isroutine)
+    if method[0] != "_" and method != "dot" and "toepfast" in str(getattr(function, "__module__", ""))
+}
+
+
+@pytest.mark.parametrize("name", [n for n in PUBLIC | METHODS if n.rpartition(".")[2] not in NO_ARITHMETIC])
+def test_what_computes_gives_its_cost_and_an_example(name):
+    text = (PUBLIC | METHODS)[name].__doc__
+    assert "O(" in text
+    assert ">>>" in text

@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 from references import normal, poison_scratch
+from scipy.linalg import matmul_toeplitz, norm
 
 import toepfast as tf
 from toepfast.fft import products
@@ -44,3 +45,22 @@ def test_only_large_work_with_workers_enters_the_driver(monkeypatch):
 def test_bad_workers(workers, error):
     with pytest.raises(error, match="workers must be"), tf.set_workers(workers):
         pass
+
+
+@pytest.mark.parametrize("n", [2 * products.POINTS_PER_WORKER, 100_003])
+def test_conjugate_gradients_by_strips_gives_the_same_bits_and_counts(rng, dtype, monkeypatch, n):
+    c, b = (1.0 + np.arange(n)) ** -0.9, normal(rng, n, dtype)
+
+    def run(tasks):
+        monkeypatch.setattr(products, "worker_count", lambda most: tasks)
+        with tf.count_flops() as flops:
+            return tf.solve(tf.Toeplitz(c), b, "cg").x, flops.by_kernel
+
+    x, counts = run(1)
+    assert "cg_advance_by_strips" in counts
+    matrix_norm = matmul_toeplitz(c, np.ones(n)).mean()  # from below, and close, since c is positive
+    assert norm(b - matmul_toeplitz(c, x)) <= 1e-14 * (matrix_norm * norm(x) + norm(b))
+    for tasks in (2, 7):
+        shared_x, shared_counts = run(tasks)
+        assert np.array_equal(shared_x, x)
+        assert shared_counts == counts

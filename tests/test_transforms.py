@@ -193,7 +193,9 @@ def test_programs_stay_inside_their_arrays(rng, kind, type):
 @ALL_TYPES
 @pytest.mark.parametrize("tasks", [2, 5])
 def test_any_number_of_tasks_gives_the_same_bits_and_counts(rng, monkeypatch, kind, type, tasks):
-    inputs = [normal(rng, shape) for shape in (5, 1023, 1024, 1025, 2018, 3375, (3, 300), (43, 48))]
+    inputs = [
+        normal(rng, shape) for shape in (5, 1023, 1024, 1025, 2018, 3375, 15 * 2**11, (3, 300), (43, 48))
+    ]
     inputs.append(np.asfortranarray(inputs[-1]))
 
     def run(x):
@@ -202,6 +204,7 @@ def test_any_number_of_tasks_gives_the_same_bits_and_counts(rng, monkeypatch, ki
 
     expected = [run(x) for x in inputs]
     monkeypatch.setattr(program, "worker_count", lambda most: tasks)
+    monkeypatch.setattr(axes, "_LONGEST_SHORT", 0)  # whose shortcut is always serial
     monkeypatch.setattr(axes, "tasks_for", lambda n: tasks if n != 300 else 1)
     for x, (y, flops) in zip(inputs, expected, strict=True):
         found, threaded_flops = run(x)

@@ -1,5 +1,6 @@
 """Checks on what users pass in. Every error names the argument and the cause."""
 
+import math
 import numbers
 import operator
 from collections.abc import Callable
@@ -41,6 +42,13 @@ def as_integer(value: Any, name: str) -> int:
         raise TypeError(f"{name} must be an integer, not {value!r}") from None
 
 
+def check_shift(shift: Any, name: str = "shift") -> float:
+    """An argument that must be a finite real number."""
+    if not (isinstance(shift, numbers.Real) and math.isfinite(shift)):
+        raise ValueError(f"{name} must be a finite real number, not {shift!r}")
+    return float(shift)
+
+
 def check_finite(array: NDArray[Any], name: str) -> None:
     """Refuse NaN and infinity, and say where the first one is."""
     finite = np.isfinite(array)
@@ -72,3 +80,9 @@ def as_columns(
 def kernel_ready(array: NDArray[Any], dtype: np.dtype) -> NDArray[Any]:
     """The array in the one form that the kernels are compiled for, copied only if need be."""
     return array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
+
+
+def part_by_part(real_map: Callable[[NDArray[Any]], NDArray[Any]], x: NDArray[Any]) -> NDArray[Any]:
+    """A real linear map of columns, applied to the real and the imaginary parts of complex ones."""
+    parts = real_map(kernel_ready(x, COMPLEX).view(REAL).reshape(len(x), -1))
+    return kernel_ready(parts, REAL).view(COMPLEX).reshape(len(parts), *x.shape[1:])

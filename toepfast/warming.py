@@ -19,7 +19,8 @@ def warmup() -> None:
     """Compile the kernels of products, solves and transforms, or load them from Numba's cache.
 
     Nothing needs this: each kernel is compiled on first use. Call it to keep that wait out of a timing
-    or a first request, or while building a container image. It starts Numba's threads.
+    or a first request, or while building a container image. It starts Numba's threads. It takes about a
+    minute after an install, and a second or two from the cache.
 
     Examples
     --------
@@ -27,7 +28,7 @@ def warmup() -> None:
     >>> tf.warmup()
     """
     for dtype in (np.float64, np.complex128):
-        for n in (DIRECT_COLUMNS, 4 * POINTS_PER_WORKER):
+        for n in (DIRECT_COLUMNS, 2 * POINTS_PER_WORKER):
             A, b = Toeplitz((1.0 + np.arange(n, dtype=dtype)) ** -2), np.ones(n)
             solve(A, b, "gmres")
             solve(A, b, "cg", preconditioner="strang")
@@ -39,9 +40,9 @@ def warmup() -> None:
                 factorize(Toeplitz(c, r), method).solve(np.eye(3))
         for batch in (c, [c] * WIDTH):
             solve_toeplitz(batch, matmul_toeplitz(batch, solve_circulant(c, np.ones((3, 1)))))
+        lstsq(Toeplitz(c, c[:2]), np.ones(3))
         solve_toeplitz(np.tile(c, (2**13, 1)), c)
     for method in ("cscs-dct", "tts"):
         solve(Toeplitz([2.0, 1.0]), np.ones(2), method)
-    lstsq(Toeplitz([2.0, 1.0, 0.5], [2.0, 1.0]), np.ones(3))
-    for shape in ((4 * ENTRIES_PER_WORKER,), (WIDTH, 16), (ENTRIES_PER_WORKER, 16)):
+    for shape in ((2 * ENTRIES_PER_WORKER,), (WIDTH, 16), (ENTRIES_PER_WORKER, 16)):
         dct(np.ones(shape))

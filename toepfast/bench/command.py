@@ -24,6 +24,8 @@ SIZES, QUICK_SIZES = (2**10, 2**12, 10007, 2**14, 2**16, 2**18, 2**20), (2**10, 
 # SciPy's quadratic solver is left out beyond this, and batches are of transforms up to this.
 _LARGEST_QUADRATIC, _LONGEST_IN_BATCH = 2**14, 64
 
+_RIVALS = ("pyFFTW", "ducc0", "mkl_fft")
+
 Results = dict[str, Any]
 
 
@@ -33,7 +35,7 @@ def _machine(workers: int) -> Results:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         cpu = next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     versions = {"python": platform.python_version(), OURS: __version__}
-    for package in ("numba", "numpy", "scipy", "pyFFTW", "ducc0", "mkl_fft"):
+    for package in ("numba", "numpy", "scipy", *_RIVALS):
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
     return {
@@ -123,6 +125,11 @@ def format_results(results: Results) -> str:
     for work, rivals in _ratios_by_work(results).items():
         means = (f"{geometric_mean(r for _, r in points):.1f}x {name}" for name, points in rivals.items())
         lines.append(f"  {work:<20}{', '.join(means)}")
+    if missing := [name for name in _RIVALS if name not in machine["versions"]]:
+        lines += [
+            "",
+            f'Not installed: {", ".join(missing)}. Run pip install ".[bench]" in the toepfast clone.',
+        ]
     return "\n".join(lines)
 
 

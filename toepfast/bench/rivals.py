@@ -93,10 +93,8 @@ class FFTW(Library):
         """See `Library`."""
         empty = self.load().empty_aligned
         padded, spectrum, result = empty(size), empty(size // 2 + 1, complex), empty(size)
-        forward, backward = (
-            self._plan(padded, spectrum, "FFTW_FORWARD"),
-            self._plan(spectrum, result, "FFTW_BACKWARD"),
-        )
+        forward = self._plan(padded, spectrum, "FFTW_FORWARD")
+        backward = self._plan(spectrum, result, "FFTW_BACKWARD")
         return padded, lambda: forward.execute() or spectrum, lambda _: backward.execute() or result
 
     def trigonometric(self, kind: str, type: int, x: Vector, axis: int) -> Callable[[], Vector]:
@@ -142,12 +140,8 @@ class MKL(Library):
             importlib.import_module("mkl").set_num_threads(self.workers)
         else:
             os.environ["MKL_NUM_THREADS"] = str(self.workers)  # read when MKL first runs
-        fft, padded, spectrum, result = (
-            self.load(),
-            np.empty(size),
-            np.empty(size // 2 + 1, complex),
-            np.empty(size),
-        )
+        fft = self.load()
+        padded, spectrum, result = np.empty(size), np.empty(size // 2 + 1, complex), np.empty(size)
         return padded, lambda: fft.rfft(padded, out=spectrum), lambda z: fft.irfft(z, size, out=result)
 
 

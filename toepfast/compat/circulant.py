@@ -46,6 +46,8 @@ def solve_circulant(
 ) -> Vector:
     """Solve C x = b for a circulant C, like `scipy.linalg.solve_circulant`, in O(n log n) operations.
 
+    C[j, k] is ``c[(j - k) % n]``, so x is ``ifft(fft(b) / fft(c))``.
+
     Parameters
     ----------
     c, b : array_like

@@ -22,10 +22,8 @@ def _multiply_directly(batch: Batch) -> Vector:
     diagonals, xs = np.ascontiguousarray(diagonals), batch.operands[batch.which[2]].transpose(0, 2, 1).copy()
     items, k, columns = xs.shape
     ys = np.empty((items, k, batch.cs.shape[1]), xs.dtype)
-    starts, tasks = (
-        np.repeat(np.arange(items) * diagonals.shape[1], k),
-        worker_count(ys.size * columns // _ENTRIES_PER_WORKER),
-    )
+    starts = np.repeat(np.arange(items) * diagonals.shape[1], k)
+    tasks = worker_count(ys.size * columns // _ENTRIES_PER_WORKER)
     run_jobs(
         direct_products, 1, tasks, diagonals.reshape(-1), starts, xs.reshape(-1), ys.reshape(-1), items * k
     )

@@ -75,8 +75,9 @@ def _solve_chunked(c_or_cr: Any, b: Any, check_finite: bool) -> Any:
 def solve_toeplitz(c_or_cr: Any, b: ArrayLike, check_finite: bool = True) -> Vector:
     """Solve T x = b, like `scipy.linalg.solve_toeplitz`, but for every nonsingular T.
 
-    The method is chosen as in `solve`, and x has a backward error of at most 1e-14. Small systems run in one
-    compiled loop, across lanes and threads. If an argument is a Dask array then so is x, and nothing is
+    T[j, k] is ``c[j - k]`` on and below the diagonal, and ``r[k - j]`` above it. The method is chosen as in
+    `solve`: from O(n log n) operations to O(n^2), for a backward error of at most 1e-14. Small systems run in
+    one compiled loop, across lanes and threads. If an argument is a Dask array then so is x, and nothing is
     solved until it is computed.
 
     Parameters
@@ -117,6 +118,8 @@ def solve_toeplitz(c_or_cr: Any, b: ArrayLike, check_finite: bool = True) -> Vec
 
 def solve_toeplitz_batch(c_or_cr: Any, b: ArrayLike, check_finite: bool = True) -> tuple[Vector, Vector]:
     """`solve_toeplitz`, except that an item that fails gives NaN and a status in place of an error.
+
+    Each T x = b takes from O(n log n) operations to O(n^2).
 
     Returns
     -------

@@ -105,10 +105,8 @@ def _write_twisted(
     m, in_arena = basis.size, coefficients[0] < INPUT
     half_turns = 1 if basis.route is Route.REAL else -(basis.sign < 0)
     twist = m**-power * unit_roots(half_turns * np.arange(m), 2 * basis.n)
-    table, z = (
-        writer.roots(twist.conj() if backward else twist),
-        coefficients if in_arena else writer.planes(m),
-    )
+    table = writer.roots(twist.conj() if backward else twist)
+    z = coefficients if in_arena else writer.planes(m)
     transform = write_radix_2 if basis.route is Route.RADIX_2 else write_dft
     if backward:
         if not in_arena:

@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar, cast
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from toepfast.kernels.compiling import address
+from toepfast.kernels.addresses import start_of
 from toepfast.kernels.tally import uncounted
 
 CACHE_BYTES = 512 * 2**20
@@ -27,7 +27,7 @@ Vector = NDArray[Any]
 def aligned(size: int, dtype: DTypeLike = np.float64) -> Vector:
     """An uninitialised vector that starts on a cache line, so that no vector load straddles two."""
     raw = np.empty(size + CACHE_LINE // 8, dtype)
-    start = -address(raw) % CACHE_LINE // raw.itemsize
+    start = -start_of(raw) % CACHE_LINE // raw.itemsize
     return raw[start : start + size]
 
 

@@ -9,12 +9,12 @@ from toepfast.fft.memory import Vector, aligned, cached, frozen
 from toepfast.fft.roots import unit_roots
 from toepfast.fft.schedule import Block, Schedule, Scheduler, odd_radix
 from toepfast.fft.sizes import is_fast
+from toepfast.kernels.addresses import address_of
 from toepfast.kernels.compiling import undispatched
 from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.crossing import TWISTS
 from toepfast.kernels.engine import Op, Step, run_steps
 from toepfast.kernels.tally import active_tally
-from toepfast.kernels.threads import address_of
 
 # Steps are 32-bit integers, and count vectors or table entries.
 LARGEST_SIZE = 2**30

@@ -111,7 +111,7 @@ class HalvedProduct:
         halves = np.empty_like(column)
         vectors.scale(column, 0.5, halves)
         vectors.fold_halves(halves, halves)
-        cyclic, skew = np.split(halves, 2)
+        cyclic, skew = halves.reshape(2, -1)
         self._cyclic, self._skew = wrapped_product(cyclic, 1), WrappedProduct(skew)
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:

@@ -67,6 +67,9 @@ def idct(
 ) -> Vector:
     """The inverse of `dct` with the same arguments, in O(n log n) operations.
 
+    It is the cosine transform of the transposed type, over the period: 2 and 3 swap, as do 6 and 7. So by
+    default ``idct(y, 2) = dct(y, 3) / (2*n)``.
+
     Examples
     --------
     >>> import toepfast as tf
@@ -111,6 +114,9 @@ def idst(
     orthogonalize: bool | None = None,
 ) -> Vector:
     """The inverse of `dst` with the same arguments, in O(n log n) operations.
+
+    It is the sine transform of the transposed type, over the period: 2 and 3 swap, as do 6 and 7. So by
+    default ``idst(y, 2) = dst(y, 3) / (2*n)``.
 
     Examples
     --------
@@ -212,7 +218,7 @@ def idstn(
 
 
 def next_fast_len(n: int, type: int = 2, kind: str = "dct") -> int:
-    """The smallest length from n up at which a transform runs at full speed.
+    """The smallest length from n up at which a transform runs at full speed, in O(log^2 n) operations.
 
     For types 1 to 4 half the period is then 16 * 2^a 3^b 5^c, or below 16. That half is the length for
     types 2 to 4, one less for the DCT of type 1, and one more for the DST of type 1. Types 5 to 8 pad for

@@ -20,6 +20,7 @@ from toepfast.kernels.emitter import (
     builder,
     integer_value,
     loop,
+    when,
 )
 from toepfast.kernels.lanes import Complex, Number, Real, lanes_type, shuffle
 
@@ -162,7 +163,8 @@ class Padded:
 
     def _copy_edge(self, target: ir.Value, source: ir.Value) -> None:
         doubles = (self._array.size - self.edge) * self._array.doubles_per_entry
-        cgutils.raw_memcpy(builder(), target, source, doubles.value, 8)
+        with when(doubles >= 1):
+            cgutils.raw_memcpy(builder(), target, source, doubles.value, 8)
 
     def read_edge(self) -> None:
         """Fetch the partial vector, before reading."""

@@ -38,11 +38,7 @@ class _Work:
 
     def __init__(self, work: Array, cotangents: Array, order: Integers, n: Index) -> None:
         self._work, self._length, self._cotangents, self.n = work, work.size // (2 * ROWS), cotangents, n
-        self.rows, self.columns, self.choice = (
-            order,
-            order.section(self._length),
-            order.section(2 * self._length),
-        )
+        self.rows, self.columns, self.choice = (order.section(k * self._length) for k in range(3))
 
     def __getitem__(self, row: int) -> Planes:
         planes = (self._work.section((2 * row + part) * self._length, self.n) for part in (0, 1))

@@ -1,32 +1,19 @@
-"""Numba's compile options and on-disk cache, set once for every kernel."""
+"""Numba's compile options, set once for every kernel."""
 
-import hashlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from numba import njit, typeof
 
 from toepfast.kernels.bounds import CHECKED
-from toepfast.kernels.cpu import WIDTH
+from toepfast.kernels.caching import enable_caching
 
 # Of the fastmath flags only "contract" (fused multiply-add) is on. "nnan" and "ninf" would delete
 # the tests for NaN, and "reassoc" would let LLVM run other arithmetic than what was counted.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
-
-
-def _digest_of_sources() -> str:
-    digest = hashlib.sha256(bytes([WIDTH, CHECKED]))
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-_SOURCES = _digest_of_sources()
 
 
 @contextmanager
@@ -46,12 +33,8 @@ def _ctrl_c_deferred() -> Iterator[None]:
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    # Numba names cache files after __qualname__ and watches the function's own file only. With the
-    # digest in the name, an edit to any kernel source or compile option leaves no stale code in use.
-    function.__qualname__ += f"_{_SOURCES}"
     dispatcher: Any = njit(no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
-    with suppress(RuntimeError):  # no cache folder is writable, so each process compiles
-        dispatcher.enable_caching()
+    enable_caching(dispatcher)
     dispatcher.compile = _ctrl_c_deferred()(dispatcher.compile)
     return dispatcher
 
@@ -69,9 +52,3 @@ def parallel(function: Callable[..., Any]) -> Any:
 def undispatched(kernel: Any, arguments: tuple[Any, ...]) -> Any:
     """The kernel for arguments of just these types. Numba's dispatch would add a microsecond to each call."""
     return kernel if CHECKED else kernel.compile(tuple(map(typeof, arguments)))
-
-
-@serial
-def address(array: Any) -> Any:
-    """Where an array starts. NumPy's own ways to tell take three times as long."""
-    return np.int64(array.ctypes.data)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from toepfast.kernels.addresses import call_at
 from toepfast.kernels.arrays import Array, Span
 from toepfast.kernels.compiling import serial
 from toepfast.kernels.cpu import WIDTH
@@ -9,7 +10,6 @@ from toepfast.kernels.emitter import Index, loop, when
 from toepfast.kernels.lanes import concatenate, pick, transpose_reals
 from toepfast.kernels.operations import STEP_FIELDS, run_operation
 from toepfast.kernels.staging import staged
-from toepfast.kernels.threads import call_at
 
 # The number of the step that runs a job of the engine. Its fields: the job for task 0; the place and size
 # of the vector to multiply; the place of the work array; where the engine's tables start; and the start
@@ -105,22 +105,13 @@ def run_program(
             gather_lanes(tally, xs, x, start, x_size, inner)
         for at in range(HEADER + begin * STEP_FIELDS, HEADER + end * STEP_FIELDS, STEP_FIELDS):
             if code[at] == ENGINE:
-                vector, work = (
-                    arena[code[at + 2] : code[at + 2] + code[at + 3]],
-                    arena[code[at + 4] * width :],
-                )
+                vector = arena[code[at + 2] : code[at + 2] + code[at + 3]]
+                work = arena[code[at + 4] * width :]
                 spectrum = tables[code[at + 6] : code[at + 6] + code[at + 7]] if code[at + 7] else work
-                arguments = (
-                    vector,
-                    vector,
-                    1,
-                    work,
-                    spectrum,
-                    tables[code[at + 5] :],
-                    engine_steps,
-                    engine_bounds,
+                plan = tables[code[at + 5] :], engine_steps, engine_bounds
+                call_at(
+                    engine, tally, code[at + 1] + task, sharers, (vector, vector, 1, work, spectrum, *plan)
                 )
-                call_at(engine, tally, code[at + 1] + task, sharers, arguments)
             else:
                 run_operation(tally, inner, code, at, task, sharers, arena, x, y, tables)
         if inner is not None:

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from toepfast.kernels.addresses import call_at
 from toepfast.kernels.arrays import Array, Pairs, Span, on_stack
 from toepfast.kernels.compiling import serial
 from toepfast.kernels.cpu import WIDTH
@@ -34,7 +35,6 @@ from toepfast.kernels.lanes import (
 from toepfast.kernels.reductions import Variable
 from toepfast.kernels.signals import Signal
 from toepfast.kernels.staging import staged
-from toepfast.kernels.threads import call_at
 
 # Eight vectors each of u and v fit the registers.
 LEAF = 8 * WIDTH
@@ -54,10 +54,8 @@ def _first(vector: Number) -> Number:
 
 def _rotate(a: Sequence[Variable], e: Sequence[Variable], gamma: Number) -> None:
     for first, second in zip(a, e, strict=True):
-        first.value, second.value = (
-            first.value - second.value * gamma,
-            second.value - first.value * gamma.conj(),
-        )
+        x, y = first.value, second.value
+        first.value, second.value = x - y * gamma, y - x * gamma.conj()
 
 
 def _shift(variables: Sequence[Variable], down: bool) -> None:

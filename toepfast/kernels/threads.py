@@ -11,12 +11,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba import prange, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba import prange
 
 from toepfast.arguments import as_integer
+from toepfast.kernels.addresses import address_of, call_at
 from toepfast.kernels.bounds import CHECKED
 from toepfast.kernels.compiling import parallel, undispatched
 from toepfast.kernels.tally import active_tally
@@ -85,37 +83,11 @@ def worker_count(most: int) -> int:
     return min(most, _chosen_workers.get() or numba.get_num_threads())
 
 
-@intrinsic
-def call_at(_typing_context: Any, address: Any, tally: Any, job: Any, tasks: Any, arguments: Any) -> Any:
-    """Call a compiled kernel by its address.
-
-    Called by name, it would be copied into the driver and compiled three more times.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = (tally, types.int64, types.int64, *arguments)
-        function_type = context.call_conv.get_function_type(types.none, kinds)
-        function = builder.inttoptr(values[0], ir.PointerType(function_type))
-        flat = (*values[1:4], *cgutils.unpack_tuple(builder, values[4]))
-        context.call_conv.call_function(builder, function, types.none, kinds, flat)
-        return context.get_dummy_value()
-
-    return types.none(address, tally, types.int64, types.int64, arguments), emit
-
-
 @parallel
 def _drive(address: int, tally: Any, phases: int, tasks: int, arguments: Any) -> None:
     for phase in range(phases):
         for task in prange(tasks):
             call_at(address, tally, phase * tasks + np.int64(task), tasks, arguments)
-
-
-def address_of(kernel: Any, arguments: tuple[Any, ...]) -> int:
-    """Where the machine code of `kernel` for these arguments starts."""
-    signature = tuple(numba.typeof(a) for a in arguments)
-    kernel.compile(signature)
-    compiled = kernel.overloads[signature]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 _drivers: dict[tuple[Any, ...], Callable[..., None]] = {}

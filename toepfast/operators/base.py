@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from toepfast.arguments import COMPLEX, REAL, as_columns, kernel_ready
+from toepfast.arguments import COMPLEX, REAL, as_columns, kernel_ready, part_by_part
 from toepfast.fft.memory import Vector, frozen
 from toepfast.fft.products import Product
 
@@ -97,8 +97,7 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
         if x.size == 0 or self.shape[0] == 0:
             return np.zeros((self.shape[0], *x.shape[1:]), np.result_type(x, self.dtype))
         if x.dtype == COMPLEX and self.dtype == REAL:
-            parts = self._multiply(kernel_ready(x, COMPLEX).view(REAL).reshape(len(x), -1))
-            return kernel_ready(parts, REAL).view(COMPLEX).reshape(self.shape[0], *x.shape[1:])
+            return part_by_part(self._multiply, x)
         xs = kernel_ready(x.T, self.dtype)
         ys = np.empty((*x.shape[1:], self.shape[0]), self.dtype)
         self._product.apply(xs.reshape(-1), ys.reshape(-1), x.size // len(x))

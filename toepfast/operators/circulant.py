@@ -146,7 +146,8 @@ class Circulant(Wrapped):
 class SkewCirculant(Wrapped):
     """The skew-circulant matrix with first column `c`: a circulant, negated above the diagonal.
 
-    A product takes O(n log n) operations for every n.
+    Entry (j, k) is ``c[j - k]`` for j >= k, and ``-c[n + j - k]`` otherwise. A product takes O(n log n)
+    operations for every n.
 
     Parameters
     ----------

@@ -50,8 +50,9 @@ class CosineForm(StructuredOperator):
 def trig_product(A: Toeplitz) -> CosineForm:
     """A real square Toeplitz matrix as an operator that multiplies by two DCTs and two DSTs of length n.
 
-    This is Corollary 3.2 of Potts and Steidl (1998). It takes as many operations as ``A @ x``, which is
-    faster.
+    With C and S the orthogonal DCT-II and DST-II, and D and E diagonal, A = C'DC + S'DS + C'ES - S'EC: this
+    is Corollary 3.2 of Potts and Steidl (1998). It takes O(n log n) operations, as many as ``A @ x``, which
+    is faster.
 
     Examples
     --------

@@ -1,13 +1,12 @@
 """Real matrices that cosine and sine transforms make diagonal, and sums and chains of operators."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from toepfast.arguments import REAL
+from toepfast.arguments import REAL, check_shift
 from toepfast.fft.axes import apply_transform
 from toepfast.fft.definitions import Transform
 from toepfast.fft.eigenvalues import NEGLIGIBLE
@@ -18,13 +17,6 @@ from toepfast.operators.base import StructuredOperator, read_only
 
 # By name: whether it is a sine transform, and its type.
 TRANSFORMS = {"dct2": (False, 2), "dst2": (True, 2), "dct4": (False, 4), "dst4": (True, 4), "dst1": (True, 1)}
-
-
-def check_shift(shift: Any, name: str = "shift") -> float:
-    """An argument that must be a finite real number."""
-    if not (isinstance(shift, numbers.Real) and math.isfinite(shift)):
-        raise ValueError(f"{name} must be a finite real number, not {shift!r}")
-    return float(shift)
 
 
 def reciprocals(values: Vector, name: str) -> Vector:
@@ -64,10 +56,8 @@ class TransformDiagonal(StructuredOperator):
 class _DiagonalisedProduct:
     def __init__(self, diagonal: Vector, names: Sequence[str]) -> None:
         pairs = zip(names, diagonal.shape, strict=True)
-        self._diagonal, self._transforms = (
-            diagonal,
-            [Transform.orthogonal(*TRANSFORMS[name], n) for name, n in pairs],
-        )
+        self._diagonal = diagonal
+        self._transforms = [Transform.orthogonal(*TRANSFORMS[name], n) for name, n in pairs]
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         values = xs.reshape(count, *self._diagonal.shape)

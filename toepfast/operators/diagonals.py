@@ -31,8 +31,21 @@ class ConstantDiagonals(StructuredOperator):
     def _bandwidths(self) -> tuple[int, int]:
         return bandwidths(self._diagonals, self.shape[1])
 
+    @property
+    def _diagonal_sign(self) -> float:
+        """That of the real part of the main diagonal, and so of a definite matrix."""
+        return -1.0 if self._diagonals[self.shape[1] - 1].real < 0 else 1.0
+
     def toarray(self) -> Vector:
-        """The dense matrix, as a new array."""
+        """The dense matrix, as a new array, in O(mn) operations.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.Circulant([1, 2]).toarray()
+        array([[1., 2.],
+               [2., 1.]])
+        """
         if 0 in self.shape:
             return np.zeros(self.shape, self.dtype)
         return sliding_window_view(self._diagonals, self.shape[1])[:, ::-1].copy()
@@ -51,3 +64,8 @@ def wrap(diagonals: Vector, size: int, sign: int, constant: float, fejer: float)
         vectors.add_ramp(diagonals[n - 1 :], -n, -fejer / n, constant, 1.0, column[:n])
         vectors.add_ramp(diagonals[: n - 1], 1, fejer / n, constant, float(sign), column[size - n + 1 :])
     return column
+
+
+def split_column(diagonals: Vector, sign: int) -> Vector:
+    """The first column of C (sign 1) or S (sign -1), in the splitting A = C + S with equal diagonals."""
+    return wrap(diagonals, (diagonals.size + 1) // 2, sign, constant=0.5, fejer=0.0)

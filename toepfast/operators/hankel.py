@@ -85,5 +85,13 @@ class Hankel(StructuredOperator):
         return matrix
 
     def toarray(self) -> Vector:
-        """The dense matrix, as a new array."""
+        """The dense matrix, as a new array, in O(mn) operations.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.Hankel([1, 2]).toarray()
+        array([[1., 2.],
+               [2., 0.]])
+        """
         return self._upside_down().toarray()[::-1].copy()

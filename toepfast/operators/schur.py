@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from toepfast.arguments import COMPLEX, REAL
+from toepfast.arguments import COMPLEX, REAL, check_shift
 from toepfast.fft.bases import cosine_count, reflection_program, schur_program
 from toepfast.fft.eigenvalues import invert_or_refuse
 from toepfast.fft.memory import Vector
@@ -17,7 +17,6 @@ from toepfast.fft.program import Program, tasks_for
 from toepfast.kernels import shifts, vectors
 from toepfast.kernels.threads import run_jobs
 from toepfast.operators.base import StructuredOperator, read_only
-from toepfast.operators.diagonalised import check_shift
 from toepfast.scaling import exponent_of, rescaled_inverse, times_power_of_two
 
 

@@ -17,7 +17,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast.arguments import REAL, as_defining_vector
+from toepfast.arguments import REAL, as_defining_vector, check_shift
 from toepfast.fft.definitions import Transform
 from toepfast.fft.eigenvalues import NEGLIGIBLE
 from toepfast.fft.memory import Vector
@@ -27,7 +27,7 @@ from toepfast.fft.reductions import program_for
 from toepfast.fft.transforms import dct, dctn, dst
 from toepfast.kernels import vectors
 from toepfast.operators.base import StructuredOperator, lazy, read_only
-from toepfast.operators.diagonalised import TransformDiagonal, check_shift, reciprocals
+from toepfast.operators.diagonalised import TransformDiagonal, reciprocals
 from toepfast.operators.diagonals import ConstantDiagonals
 from toepfast.operators.twolevel import Toeplitz2D
 
@@ -42,10 +42,8 @@ class _RankTwoProduct:
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         size = self._transform.n
-        program, (padded, coefficients) = (
-            program_for(self._transform, tasks_for(size), False),
-            np.empty((2, size)),
-        )
+        program = program_for(self._transform, tasks_for(size), False)
+        padded, coefficients = np.empty((2, size))
         for x, y in zip(xs.reshape(count, -1), ys.reshape(count, -1), strict=True):
             padded[0] = padded[-1] = 0
             padded[self._interior] = x
@@ -97,7 +95,7 @@ class TrigPart(StructuredOperator):
         if self._shift is not None:
             raise TypeError("this operator is an inverse already")
         inverse = self._build(self._d, self._sine, check_shift(shift))
-        assert inverse._product  # made now, so that a singular one is reported here
+        _ = inverse._product  # made now, so that a singular one is reported here
         return inverse
 
     def _count_below(self, value: float) -> int:

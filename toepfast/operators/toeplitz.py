@@ -10,7 +10,7 @@ from toepfast.fft.memory import Vector, frozen
 from toepfast.fft.products import Product, toeplitz_product
 from toepfast.operators.base import read_only
 from toepfast.operators.circulant import Circulant, SkewCirculant
-from toepfast.operators.diagonals import ConstantDiagonals, wrap
+from toepfast.operators.diagonals import ConstantDiagonals, split_column
 
 
 class Toeplitz(ConstantDiagonals):
@@ -114,6 +114,5 @@ class Toeplitz(ConstantDiagonals):
         >>> C.c, S.c
         (array([2. , 1.5, 1.5]), array([ 2. ,  0.5, -0.5]))
         """
-        n = self._require_square("split")
-        cyclic, skew = (wrap(self._stored, n, sign, constant=0.5, fejer=0.0) for sign in (1, -1))
-        return Circulant(cyclic), SkewCirculant(skew)
+        self._require_square("split")
+        return Circulant(split_column(self._stored, 1)), SkewCirculant(split_column(self._stored, -1))

@@ -13,6 +13,7 @@ from toepfast.arguments import REAL, as_numbers, check_finite
 from toepfast.fft.memory import Vector, aligned
 from toepfast.fft.products import Product, WrappedProduct, fast_skew_size
 from toepfast.operators.base import StructuredOperator, lazy, read_only
+from toepfast.operators.diagonals import ConstantDiagonals
 
 
 class HelicalProduct:
@@ -22,10 +23,8 @@ class HelicalProduct:
     """
 
     def __init__(self, kernel: Vector, image_shape: tuple[int, int], pitch: int, least_size: int) -> None:
-        size, (down, across) = (
-            fast_skew_size(least_size, kernel.dtype),
-            (np.arange(k) - k // 2 for k in kernel.shape),
-        )
+        size = fast_skew_size(least_size, kernel.dtype)
+        down, across = (np.arange(k) - k // 2 for k in kernel.shape)
         turns, places = np.divmod(np.add.outer(pitch * down, across).ravel(), size)
         values = np.where(turns % 2, -kernel.ravel(), kernel.ravel())
         column = np.bincount(places, values.real, size)
@@ -89,7 +88,14 @@ class Toeplitz2D(StructuredOperator):
 
     @classmethod
     def symmetric(cls, a: ArrayLike) -> Self:
-        """The matrix with entries ``a[|i - k|, |j - l|]``, for a of shape (m, n)."""
+        """The matrix with entries ``a[|i - k|, |j - l|]``, for a of shape (m, n), in O(mn) operations.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.Toeplitz2D.symmetric([[4, -1]]).kernel
+        array([[-1.,  4., -1.]])
+        """
         quadrant = _as_kernel(a, "a")
         return cls._build(np.pad(quadrant, [(size - 1, 0) for size in quadrant.shape], "reflect"))
 
@@ -146,7 +152,15 @@ class Toeplitz2D(StructuredOperator):
         return None if np.array_equal(turned, self._kernel) else self._build(turned)
 
     def toarray(self) -> Vector:
-        """The dense matrix, as a new array."""
+        """The dense matrix, as a new array, in O(m^2 n^2) operations.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.Toeplitz2D([[1, 2, 3]]).toarray()
+        array([[2., 1.],
+               [3., 2.]])
+        """
         windows = np.lib.stride_tricks.sliding_window_view(self._kernel, self.image_shape)
         return windows[:, :, ::-1, ::-1].copy().reshape(self.shape)
 
@@ -154,4 +168,12 @@ class Toeplitz2D(StructuredOperator):
         (rows, columns), (height, width) = self.image_shape, self._support.shape
         return (
             f"<Toeplitz2D on {rows}x{columns} images, {self.dtype}, kernel nonzero within {height}x{width}>"
+        )
+
+
+def require_constant_diagonals(A: object) -> None:
+    """Refuse what is not Toeplitz, on one level or on two."""
+    if not isinstance(A, ConstantDiagonals | Toeplitz2D):
+        raise TypeError(
+            f"A must be a Toeplitz, Circulant, SkewCirculant or Toeplitz2D, not {type(A).__name__}"
         )

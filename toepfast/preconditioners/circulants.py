@@ -11,8 +11,8 @@ from toepfast.fft.eigenvalues import column_from, invert_or_refuse, spectrum_of
 from toepfast.fft.memory import Vector
 from toepfast.kernels import vectors
 from toepfast.operators.circulant import Circulant
-from toepfast.operators.diagonals import ConstantDiagonals, wrap
-from toepfast.operators.twolevel import Toeplitz2D
+from toepfast.operators.diagonals import ConstantDiagonals, split_column, wrap
+from toepfast.operators.twolevel import Toeplitz2D, require_constant_diagonals
 from toepfast.scaling import exponent_of, rescaled_inverse, times_power_of_two
 
 
@@ -57,10 +57,7 @@ def _two_level_inverse(A: Toeplitz2D, name: str) -> Toeplitz2D:
 
 
 def _wrapped_inverse(A: Any, name: str) -> Any:
-    if not isinstance(A, ConstantDiagonals | Toeplitz2D):
-        raise TypeError(
-            f"A must be a Toeplitz, Circulant, SkewCirculant or Toeplitz2D, not {type(A).__name__}"
-        )
+    require_constant_diagonals(A)
     n = A._require_square(f"the {name} preconditioner")
     with _reporting(name):
         if isinstance(A, Toeplitz2D):
@@ -173,7 +170,7 @@ def _toeplitz_spectra(diagonals: Vector) -> tuple[Vector, Vector]:
         vectors.add_ramp(column, 0, -2 / n, 1.0, 1.0, tapered)
         return spectrum_of(tapered, 1)
 
-    cyclic, skew = (wrap(diagonals, n, sign, constant=0.5, fejer=0.0) for sign in (1, -1))
+    cyclic, skew = (split_column(diagonals, sign) for sign in (1, -1))
     of_skew = spectrum_of(skew, -1)
     vectors.multiply(of_skew, of_skew.conj(), of_skew)
     whole, part = spectrum_of(cyclic, 1), nearest_to_skew(skew)

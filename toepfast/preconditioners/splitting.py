@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from toepfast.arguments import check_shift
 from toepfast.fft.eigenvalues import NEGLIGIBLE
-from toepfast.operators.diagonalised import Combination, check_shift
+from toepfast.operators.diagonalised import Combination
 from toepfast.operators.splittings import TrigSplitting, trig_split
 
 # The default shift of the sum, over the largest eigenvalue of a part, by the number of parts. It only has to
@@ -34,7 +35,7 @@ def tts(
 ) -> Combination:
     """A preconditioner from the shifted inverses R of the parts of `trig_split`, for a real symmetric matrix.
 
-    Applying it takes two transforms a part, so O(n log n) operations. See Liu, Wu, Qin and Zhang.
+    R = (shift I + part)^-1 takes two transforms, so O(n log n) operations. See Liu, Wu, Qin and Zhang.
 
     Parameters
     ----------

@@ -19,7 +19,7 @@ from toepfast.fft.products import toeplitz_times
 from toepfast.fft.transforms import dct
 from toepfast.operators.diagonalised import TRANSFORMS, TransformDiagonal, reciprocals
 from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.operators.twolevel import Toeplitz2D
+from toepfast.operators.twolevel import Toeplitz2D, require_constant_diagonals
 
 Sums = tuple[Vector, Vector]
 
@@ -154,10 +154,7 @@ def trigonometric(A: Any, transform: str = "dct2", normal: bool = False) -> Tran
     >>> (tf.preconditioners.trigonometric(A, "dst1") @ (A @ [1, 2, 3])).round(12)
     array([1., 2., 3.])
     """
-    if not isinstance(A, ConstantDiagonals | Toeplitz2D):
-        raise TypeError(
-            f"A must be a Toeplitz, Circulant, SkewCirculant or Toeplitz2D, not {type(A).__name__}"
-        )
+    require_constant_diagonals(A)
     if not isinstance(transform, str) or transform not in TRANSFORMS:
         raise ValueError(f"transform must be one of {', '.join(map(repr, TRANSFORMS))}, not {transform!r}")
     if 0 in A.shape:

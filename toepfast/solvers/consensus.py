@@ -10,7 +10,6 @@ Douglas's product form can diverge.
 
 import numpy as np
 
-from toepfast.arguments import REAL
 from toepfast.fft.memory import Vector, aligned
 from toepfast.kernels import vectors
 from toepfast.operators.splittings import trig_split
@@ -25,8 +24,6 @@ class Consensus(Splitting):
     """A sweep takes eight two-dimensional transforms."""
 
     def __init__(self, A: Toeplitz2D, shift: float | None, tail: Vector | None) -> None:
-        if A.dtype != REAL:
-            raise ValueError("method 'tts' needs real A and b")
         super().__init__(A._product, aligned(A.shape[0]))
         self._splitting = trig_split(A, tail)
         self._alpha = shift or balanced_shift(self._splitting) or 1.0

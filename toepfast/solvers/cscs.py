@@ -18,7 +18,7 @@ from toepfast.fft.program import Pair, Program, ProgramWriter, tasks_for
 from toepfast.kernels import shifts, vectors
 from toepfast.kernels.operations import INPUT, OUTPUT
 from toepfast.operators.base import lazy
-from toepfast.operators.diagonals import ConstantDiagonals, wrap
+from toepfast.operators.diagonals import ConstantDiagonals, split_column
 from toepfast.solvers.parts import DiagonalPart, Part, XShapedPart
 from toepfast.solvers.shift import choose_shift, indefinite_parts, split_spectra
 from toepfast.solvers.splitting import Splitting
@@ -32,20 +32,16 @@ class _CSCS(Splitting):
         self._A, self._shift = A, shift
 
     def _column(self, sign: int) -> Vector:
-        return wrap(self._A._diagonals, self.x.size, sign, constant=0.5, fejer=0.0)
+        return split_column(self._A._diagonals, sign)
 
     @lazy
     def _spectra(self) -> tuple[DiagonalPart, DiagonalPart]:
         return split_spectra(self._A)
 
-    @lazy
-    def _sign(self) -> float:
-        """A negative definite matrix works as well, with a negative shift."""
-        return -1.0 if self._A._diagonals[self.x.size - 1].real < 0 else 1.0
-
     def start(self, b: Vector, reduction: float) -> None:
         super().start(b, reduction)
-        self.theta = self._shift or self._sign * choose_shift(self._spectra, b, reduction)
+        # A negative definite matrix works as well, with a negative shift.
+        self.theta = self._shift or self._A._diagonal_sign * choose_shift(self._spectra, b, reduction)
 
     def doubt(self) -> str | None:
         return indefinite_parts(self._spectra, 1.0 if self.theta > 0 else -1.0)

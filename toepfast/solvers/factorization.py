@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast.arguments import COMPLEX, REAL, as_columns, check_finite, kernel_ready
+from toepfast.arguments import COMPLEX, REAL, as_columns, check_finite, part_by_part
 from toepfast.chunked import as_chunked, is_chunked, solve_blocks
 from toepfast.fft.memory import Vector
 from toepfast.fft.products import Product
@@ -14,11 +14,12 @@ from toepfast.operators.base import PICKLE_FORMAT, StructuredOperator, check_for
 from toepfast.operators.diagonals import ConstantDiagonals
 from toepfast.operators.hankel import Hankel
 from toepfast.solvers import costs
+from toepfast.solvers.automatic import MANY_COLUMNS
 from toepfast.solvers.climbing import Options, solve_columns, warn_if_singular
 from toepfast.solvers.direct.formula import FormulaProduct
 from toepfast.solvers.direct.inverse import Determinant, Inverse
 from toepfast.solvers.direct.pivoted import eliminate
-from toepfast.solvers.methods import DIRECT, MANY_COLUMNS, check_method, ladder_for
+from toepfast.solvers.methods import DIRECT, check_method, ladder_for
 from toepfast.solvers.norm import POWER_STEPS, power_method, probe
 from toepfast.solvers.result import EXPLANATIONS, Status
 from toepfast.solvers.rungs import DirectRung, Rung, first_inverse
@@ -26,7 +27,9 @@ from toepfast.solvers.system import System
 
 
 class Factorization:
-    """What `factorize` returns. It is immutable, threads can share it, and it pickles.
+    """What `factorize` returns: A^-1, held in O(n) memory and applied in O(n log n) operations.
+
+    It is immutable, threads can share it, and it pickles.
 
     Attributes
     ----------
@@ -100,12 +103,13 @@ class Factorization:
         if rhs.size == 0:
             return np.zeros(rhs.shape, np.result_type(rhs, self.dtype))
         if rhs.dtype == COMPLEX and self.dtype == REAL:
-            parts = self.solve(kernel_ready(rhs, COMPLEX).view(REAL).reshape(len(rhs), -1))
-            return kernel_ready(parts, REAL).view(COMPLEX).reshape(rhs.shape)
+            return part_by_part(self.solve, rhs)
         return solve_columns(self._system, self._ladder, rhs, None, Options(warn=False)).x
 
     def inv_quad(self, B: ArrayLike) -> Any:
-        """b* A^-1 b for a vector, or for each column of a block. It is real if A is Hermitian.
+        """b* A^-1 b for a vector, or for each column of a block, in O(n log n) operations a column.
+
+        It is real if A is Hermitian.
 
         Examples
         --------
@@ -151,7 +155,7 @@ class Factorization:
         return self.dtype.type(sign), logabsdet + n * self._system.exponent * math.log(2)
 
     def condition_estimate(self) -> float:
-        """The 2-norm condition number, from below and usually within a factor 2, in O(n log n) operations.
+        """|A| |A^-1| in the 2-norm, from below and usually within a factor 2, in O(n log n) operations.
 
         Examples
         --------
@@ -166,7 +170,7 @@ class Factorization:
         return max(own, self._system.norm) * inverse
 
     def inv(self) -> "InverseOperator":
-        """The inverse as an operator. Each product with it is a refined `solve`.
+        """A^-1 as an operator. Each product with it is a refined `solve`, in O(n log n) operations.
 
         Examples
         --------

@@ -11,6 +11,7 @@ from toepfast.fft.memory import CACHE_LINE, Vector, aligned
 from toepfast.fft.products import Product
 from toepfast.kernels import arnoldi, vectors
 from toepfast.solvers.iteration import Progress
+from toepfast.solvers.norm import norm
 from toepfast.solvers.result import Status
 
 # The basis may hold this many numbers, so up to n = 2048 there is no restart.
@@ -85,7 +86,7 @@ def gmres_cycle(preconditioner: Product | None, progress: Progress) -> Status | 
             space.corrected(x, trial)
             formed_at = space.size
         if measure:
-            x_norm = math.sqrt(vectors.dot(trial, trial))
+            x_norm = norm(trial)
         if progress.step(space.residual_norm, x_norm, trial):
             break
     if space.size > formed_at:

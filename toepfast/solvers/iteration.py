@@ -12,6 +12,7 @@ from toepfast.fft.memory import Vector, aligned
 from toepfast.fft.products import Product
 from toepfast.kernels import vectors
 from toepfast.progress import next_bar, report_progress
+from toepfast.solvers.norm import norm
 from toepfast.solvers.result import Status
 
 BACKWARD_ERROR = 1e-14
@@ -47,7 +48,7 @@ class Progress:
 
     def __post_init__(self) -> None:
         self.x, self.r = aligned(self.b.size, self.b.dtype), aligned(self.b.size, self.b.dtype)
-        self.b_norm = math.sqrt(vectors.dot(self.b, self.b))
+        self.b_norm = norm(self.b)
 
     def start_from(self, x0: Vector | None) -> None:
         """Set the iterate and its residual."""

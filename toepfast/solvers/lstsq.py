@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from toepfast.fft.memory import Vector
 from toepfast.fft.products import Product
 from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.solvers.methods import check_method, invert
+from toepfast.solvers.automatic import invert
+from toepfast.solvers.methods import check_method
 from toepfast.solvers.normal import NormalSystem, normal_ladder
 from toepfast.solvers.problem import Problem
 from toepfast.solvers.result import Solution

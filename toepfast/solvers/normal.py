@@ -22,7 +22,7 @@ from toepfast.solvers.iteration import Progress
 from toepfast.solvers.norm import norm, probe, turned
 from toepfast.solvers.result import Status
 from toepfast.solvers.rungs import Rung
-from toepfast.solvers.system import System
+from toepfast.solvers.system import System, is_default
 
 _POWER_STEPS = 4
 
@@ -65,6 +65,11 @@ def normal_preconditioner(
     names = [choice] if choice != "auto" else _CANDIDATES
     diagonals = {name: floored(d + damp**2) for name, d in diagonals_for(A, names, normal=True).items()}
     return system.as_product(best_inverse(diagonals)) if diagonals[names[0]].any() else None
+
+
+def cgnr_rung(system: System, choice: Any) -> Rung:
+    """Conjugate gradients on the normal equations of a square system."""
+    return Rung("cgnr", partial(cgnr_cycle, system.matrix.H._product, normal_preconditioner(system, choice)))
 
 
 def _with_no_edges(A: ConstantDiagonals | Toeplitz2D, damp: float) -> Toeplitz | Toeplitz2D:
@@ -136,10 +141,9 @@ def normal_ladder(
     """The rungs of `lstsq`. `invert` gives the inverse of a square matrix, if there is one."""
     (rows, columns), damp = system.matrix.shape, system.damp
     primal = partial(cgnr_cycle, system.matrix.H._product)
-    is_default = isinstance(choice, str) and choice == "auto"
     if rows < columns and from_zero and isinstance(choice, str):
         yield Rung("cgnr", partial(dual_cycle, normal_preconditioner(system, choice, damp, dual=True)))
-    elif not is_default:
+    elif not is_default(choice):
         yield Rung("cgnr", partial(primal, normal_preconditioner(system, choice, damp)))
         return
     elif damp:

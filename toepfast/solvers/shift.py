@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from toepfast.fft.eigenvalues import NEGLIGIBLE
 from toepfast.fft.memory import Vector, aligned
 from toepfast.kernels import shifts
-from toepfast.operators.diagonals import ConstantDiagonals, wrap
+from toepfast.operators.diagonals import ConstantDiagonals, split_column
 from toepfast.solvers.parts import DiagonalPart, fastest_part
 
 # The sweeps needed, as a share of what the worst eigenvalue would need; and the most to plan for.
@@ -36,9 +36,7 @@ def _golden_minimum(function: Callable[[float], float], low: float, high: float,
 
 def split_spectra(A: ConstantDiagonals) -> tuple[DiagonalPart, DiagonalPart]:
     """The circulant and the skew-circulant part."""
-    cyclic, skew = (
-        fastest_part(wrap(A._diagonals, A.shape[0], s, constant=0.5, fejer=0.0), s) for s in (1, -1)
-    )
+    cyclic, skew = (fastest_part(split_column(A._diagonals, sign), sign) for sign in (1, -1))
     return cyclic, skew
 
 

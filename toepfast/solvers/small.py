@@ -29,10 +29,8 @@ def solve_small_systems(cs: Vector, rs: Vector | None, bs: Vector, which: Vector
     across = 1 if accepted.size >= WIDTH // 2 and n <= _LARGEST_ACROSS else None
     lanes, step = WIDTH if across else 1, max(1, _WORK_PER_CALL // work)
     tasks = worker_count(min(accepted.size // lanes, items * work // _WORK_PER_WORKER))
-    doubles, facts = (
-        tasks * small.ROWS * row_length(n) * lanes * cs.itemsize // 8,
-        tasks * small.FACTS * WIDTH,
-    )
+    doubles = tasks * small.ROWS * row_length(n) * lanes * cs.itemsize // 8
+    facts = tasks * small.FACTS * WIDTH
     for first in range(0, items, step):
         room = scratch(doubles + facts)
         arrays = room[:doubles] if cs.itemsize == 8 else room[:doubles].view(cs.dtype), room[doubles:]

@@ -28,7 +28,9 @@ def solve(
 ) -> Solution:
     """Solve Ax = b, for any nonsingular matrix.
 
-    Success is declared only from a residual recomputed from the x that is returned.
+    A step of an iteration takes O(n log n) operations. By default a definite matrix takes O(n log^2 n) in
+    all, and any other at most O(n^2). Success is declared only from a residual recomputed from the x that is
+    returned.
 
     Parameters
     ----------

@@ -141,6 +141,11 @@ class System:
         return ReversedInput(product) if self.upside_down and power == 1 else product
 
 
+def is_default(choice: Any) -> bool:
+    """Whether a `preconditioner` argument, which may be an array, is "auto"."""
+    return isinstance(choice, str) and choice == "auto"
+
+
 def check_preconditioner(choice: Any, shape: tuple[int, int]) -> str | LinearOperator | None:
     """The `preconditioner` argument as None, a known name, or an operator of the right shape."""
     if choice is None or (isinstance(choice, str) and (choice == "auto" or choice in _NAMED)):

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from toepfast.arguments import REAL
 from toepfast.fft.memory import Vector, aligned
 from toepfast.fft.products import Product
 from toepfast.kernels import shifts, vectors
@@ -77,15 +76,6 @@ class TwoStep(Splitting):
         return self._doubt()
 
 
-def _require_real(A: ConstantDiagonals, method: str) -> None:
-    if A.dtype != REAL:
-        raise ValueError(f"method {method!r} needs real A and b")
-
-
-def _sign_of(A: ConstantDiagonals) -> float:
-    return -1.0 if A._diagonals[A.shape[0] - 1].real < 0 else 1.0
-
-
 def _shifted(diagonals: Vector, shift: complex) -> Toeplitz:
     n, shifted = (diagonals.size + 1) // 2, diagonals.copy()
     shifted[n - 1] += shift
@@ -103,7 +93,7 @@ def _balanced_shift(A: ConstantDiagonals) -> float:
     diagonals = (A._diagonals + A._diagonals[::-1].conj()) / 2
     values = fastest_part(wrap(diagonals, A.shape[0], -1, constant=0.0, fejer=1.0), -1).eigenvalues
     least, largest, _ = shifts.spectrum_extent(values, 1.0, 0.0)
-    return _sign_of(A) * math.sqrt(max(least, 1e-12 * largest) * largest) if largest else 1.0
+    return A._diagonal_sign * math.sqrt(max(least, 1e-12 * largest) * largest) if largest else 1.0
 
 
 def _unless_definite() -> str:
@@ -112,8 +102,7 @@ def _unless_definite() -> str:
 
 def tts(A: ConstantDiagonals, shift: float | None, tail: Vector | None) -> TwoStep:
     """Equation (2.9) of Liu, Wu, Qin and Zhang, at four transforms a sweep."""
-    _require_real(A, "tts")
-    splitting, sign = trig_split(A, tail), _sign_of(A)
+    splitting, sign = trig_split(A, tail), A._diagonal_sign
 
     def half_steps(alpha: float) -> HalfSteps:
         first, second = (part.shifted_inverse(alpha)._product for part in splitting.parts)
@@ -165,7 +154,6 @@ def ahss(A: ConstantDiagonals, shift: float | Vector | None, invert: Inverter) -
 
     H keeps those two spaces apart. S exchanges them, so scaling them makes both shifts their geometric mean.
     """
-    _require_real(A, "ahss")
     even, odd = np.broadcast_to(_balanced_shift(A) if shift is None else shift, 2).tolist()
     symmetric = (A._diagonals + A._diagonals[::-1]) / 2
     mean = math.copysign(math.sqrt(even * odd), even)

@@ -7,7 +7,7 @@ from toepfast.fft.memory import Vector
 from toepfast.fft.products import toeplitz_product, toeplitz_times
 from toepfast.operators.circulant import Wrapped
 from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.solvers.direct.inverse import Determinant, Inverse
+from toepfast.solvers.direct.inverse import ENTRIES_PER_CALL, Determinant, Inverse
 
 
 def by_fourier(A: ConstantDiagonals, matrix_norm: float) -> Inverse | None:
@@ -55,12 +55,13 @@ class _BandedLU:
 
     def __init__(self, A: ConstantDiagonals) -> None:
         self._bandwidths, n = A._bandwidths, A.shape[0]
-        (lower, upper), (factor, self._solve) = (
-            self._bandwidths,
-            get_lapack_funcs(("gbtrf", "gbtrs"), dtype=A.dtype),
-        )
+        lower, upper = self._bandwidths
+        factor, self._solve = get_lapack_funcs(("gbtrf", "gbtrs"), dtype=A.dtype)
         band = np.empty((n, 2 * lower + upper + 1), A.dtype)
-        band[:] = np.concatenate([np.zeros(lower), A._diagonals[n - 1 - upper : n + lower]])
+        column = np.concatenate([np.zeros(lower), A._diagonals[n - 1 - upper : n + lower]])
+        step = max(1, ENTRIES_PER_CALL // column.size)
+        for first in range(0, n, step):  # fresh memory fills slowly, and Ctrl-C must be heard
+            band[first : first + step] = column
         self._factors, self._exchanges, self.first_zero_pivot = factor(
             band.T, lower, upper, overwrite_ab=True
         )
