@@ -70,12 +70,14 @@ def test_an_edit_to_any_kernel_source_renews_the_cache(tmp_path):
 def test_the_checked_mode_catches_stray_accesses():
     program = """
     import numpy as np, pytest
-    from toepfast.kernels import vectors
+    from toepfast.kernels import arnoldi, vectors
     memory = np.ones(2**17)
     for call in (
         lambda: vectors.dot(memory[:32], memory[:31]),
         lambda: vectors.dot(memory[:33], memory[:32]),
         lambda: vectors.scale(np.ones(32), 2.0, memory[:15]),
+        lambda: vectors.dot(memory[:32], memory[:3]),
+        lambda: arnoldi.orthogonalize(memory[64:], -1, 1, np.ones(32), np.ones(3)),
     ):
         with pytest.raises(IndexError, match="out of bounds"):
             call()

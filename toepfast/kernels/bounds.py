@@ -34,13 +34,11 @@ class Guard:
     def checked(self, address: ir.Value, words: int, bounds: Bounds) -> ir.Value:
         """The address, if so many words from there on are within bounds."""
         emit, integer = self._builder, bounds.words.type
-        offset = emit.ashr(
-            emit.sub(*(emit.ptrtoint(a, integer) for a in (address, bounds.start))), integer(3)
-        )
-        inside = emit.and_(
-            emit.icmp_signed(">=", offset, integer(0)),
-            emit.icmp_signed("<=", emit.add(offset, integer(words)), bounds.words),
-        )
+        offset = emit.sub(*(emit.ptrtoint(a, integer) for a in (address, bounds.start)))
+        # One unsigned comparison, in which a negative offset is huge. Each instruction here slows compiling.
+        starts = emit.sub(bounds.words, integer(words - 1))
+        starts = emit.select(emit.icmp_signed(">", starts, integer(0)), starts, integer(0))
+        inside = emit.icmp_unsigned("<", offset, emit.shl(starts, integer(3)))
         emit.store(emit.and_(emit.load(self._is_inside), inside), self._is_inside)
         return emit.select(inside, address, emit.bitcast(self._scrap, address.type))
 
