@@ -105,6 +105,7 @@ def test_after_warmup_nothing_is_compiled_or_loaded():
                 tf.lstsq(tf.Toeplitz(c, c[:-2]), b, 0.1), tf.lstsq(tf.Toeplitz(c[:-2], c), b[:-2], 0.1)
                 image = tf.Toeplitz2D.symmetric(np.outer(c[:20], abs(c[:20])))
                 tf.solve(image, np.ones(image.image_shape)), tf.lstsq(image, np.ones(image.image_shape), 0.1)
+        tf.fft.dct(np.ones(2**19))
     print(wanted, len(compiler.buffer))
     """
     assert run_python(program) == "[] 0"

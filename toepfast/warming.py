@@ -19,8 +19,8 @@ def warmup() -> None:
     """Compile the kernels of products, solves and transforms, or load them from Numba's cache.
 
     Nothing needs this: each kernel is compiled on first use. Call it to keep that wait out of a timing
-    or a first request, or while building a container image. It starts Numba's threads. It takes about a
-    minute after an install, and a second or two from the cache.
+    or a first request, or while building a container image. It starts Numba's threads. It takes under a
+    minute after an install, and about a second from the cache.
 
     Examples
     --------
@@ -44,5 +44,5 @@ def warmup() -> None:
         solve_toeplitz(np.tile(c, (2**13, 1)), c)
     for method in ("cscs-dct", "tts"):
         solve(Toeplitz([2.0, 1.0]), np.ones(2), method)
-    for shape in ((2 * ENTRIES_PER_WORKER,), (WIDTH, 16), (ENTRIES_PER_WORKER, 16)):
+    for shape in ((2 * ENTRIES_PER_WORKER,), (WIDTH, 16), (ENTRIES_PER_WORKER // 16, 16)):
         dct(np.ones(shape))

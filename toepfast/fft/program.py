@@ -23,7 +23,7 @@ from toepfast.kernels.tally import active_tally
 from toepfast.kernels.threads import run_jobs, worker_count
 
 # As `toepfast.fft.products.POINTS_PER_WORKER`, in real entries: of one sequence, and of a batch.
-ENTRIES_PER_WORKER, _BATCH_ENTRIES_PER_WORKER = 2**16, 2**15
+ENTRIES_PER_WORKER, _BATCH_ENTRIES_PER_WORKER = 2**17, 2**15
 
 # A place in the input, the output or the arena; and the two planes of a complex sequence.
 Place = int

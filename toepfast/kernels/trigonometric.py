@@ -22,7 +22,8 @@ from toepfast.kernels.signals import Paired, Planes, Roots, Share, Signal, Unsor
 # Vectors of outputs that a dense step works on at once, to keep additions in flight.
 _DENSE_ROWS = 4
 
-_PREFETCH_AHEAD = 16 * WIDTH
+# Entries. Fewer do not cover the wait for a core that shares no cache with this one.
+_PREFETCH_AHEAD = 64 * WIDTH
 
 
 def _alternate(sine: bool) -> Callable[[Real], Real]:
