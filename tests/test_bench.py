@@ -36,7 +36,7 @@ def test_a_wrong_answer_stops_the_run(capsys, monkeypatch):
 def test_missing_rivals_are_named_with_their_install_command():
     machine = {"cpu": "", "vector_bits": 512, "workers": 1, "cpus": 2, "versions": {"ducc0": "1"}}
     last_line = format_results({"machine": machine, "results": []}).splitlines()[-1]
-    assert last_line.startswith('Not installed: pyFFTW, mkl_fft. Run pip install ".[bench]"')
+    assert last_line.startswith('Not installed: pyFFTW, mkl_fft. Run pip install -e ".[bench]"')
 
 
 def test_contenders_take_turns_and_ratios_are_taken_within_rounds(monkeypatch):

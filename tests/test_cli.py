@@ -4,6 +4,7 @@ import sys
 
 import numba
 import pytest
+from references import run_python
 
 import toepfast as tf
 from toepfast import cli
@@ -20,6 +21,23 @@ def test_demo(capsys):
     ]
     assert all(0 < int(steps) < 15 for *_, steps, _ in rows[:2])
     assert all(0 < float(error) <= 1e-14 for *_, error in rows)
+
+
+def test_the_demo_times_no_compilation():
+    program = """
+    from numba.core import event
+    from toepfast import demo
+    timed, waits = demo._time_toepfast, []
+    def watched(c, b):
+        with event.install_recorder("numba:compiler_lock") as compiler:
+            result = timed(c, b)
+        waits.append(len(compiler.buffer))
+        return result
+    demo._time_toepfast = watched
+    demo.run_demo()
+    print(waits)
+    """
+    assert run_python(program).splitlines()[-1] == "[0, 0]"
 
 
 def test_runs_as_a_module():

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -80,3 +81,11 @@ def test_what_computes_gives_its_cost_and_an_example(name):
     text = (PUBLIC | METHODS)[name].__doc__
     assert "O(" in text
     assert ">>>" in text
+
+
+def test_every_install_command_for_a_clone_is_editable():
+    # A plain install leaves Numba's cache in site-packages, where it would hide a later editable one.
+    root = Path(__file__).parent.parent
+    pages = [root / "README.md", *root.glob("docs/*.md"), *PACKAGE.rglob("*.py")]
+    options = {found for page in pages for found in re.findall(r'pip install (\S*) ?"?\.', page.read_text())}
+    assert options == {"-e"}

@@ -39,8 +39,9 @@ def run_demo() -> None:
     """Print times, steps and backward errors."""
     print("Loading the kernels; the first run after an install compiles them ... ", end="", flush=True)
     began = time.perf_counter()
-    c, b = power_decay(_LARGE // 10)
-    solve(Toeplitz(c), b)
+    for n in (_SMALL // 10, _LARGE // 10):  # large and small solves use different kernels
+        c, b = power_decay(n)
+        solve(Toeplitz(c), b)
     print(f"{time.perf_counter() - began:.1f} s")
 
     print("\nA has entries (1 + |j - k|)^-0.9 and b is random. Times include all set-up.\n")

@@ -10,7 +10,9 @@ def new_figure(width: float, height: float) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise ImportError('plots need Matplotlib: run pip install ".[plot]" in the toepfast clone') from None
+        raise ImportError(
+            'plots need Matplotlib: run pip install -e ".[plot]" in the toepfast clone'
+        ) from None
     return Figure(figsize=(width, height), dpi=100, layout="constrained")
 
 

@@ -128,7 +128,7 @@ def format_results(results: Results) -> str:
     if missing := [name for name in _RIVALS if name not in machine["versions"]]:
         lines += [
             "",
-            f'Not installed: {", ".join(missing)}. Run pip install ".[bench]" in the toepfast clone.',
+            f'Not installed: {", ".join(missing)}. Run pip install -e ".[bench]" in the toepfast clone.',
         ]
     return "\n".join(lines)
 
