@@ -7,6 +7,7 @@ from targets import Limit, Speedup
 
 import toepfast as tf
 from toepfast.audit import run_audit
+from toepfast.audit.examples import example_matrix
 
 TARGETS = {
     "cscs-dct": Speedup("whole cscs-dct solve against (4.3) on scipy.fft.fft", each=2),
@@ -17,25 +18,18 @@ RTOL = 1e-7
 
 # Tables 5.1 and 5.2 of the paper: each example, with its shift at each size.
 SHIFTS = {
-    "5.1, p = 0.9": {4000: 1.985, 6000: 2.095, 8000: 2.175},
-    "5.1, p = 1.1": {4000: 1.465, 6000: 1.555, 8000: 1.545},
+    "(1+k)^-0.9": {4000: 1.985, 6000: 2.095, 8000: 2.175},
+    "(1+k)^-1.1": {4000: 1.465, 6000: 1.555, 8000: 1.545},
     "5.3": {4000: 3.89, 6000: 3.94, 8000: 3.925},
 }
-
-
-def example(name, n):
-    k = np.arange(n)
-    if name == "5.3":
-        even = 10.0 * (k == 0) + 4 * (k == 1)
-        return even + (k == 5), even - (k == 5)
-    return [(1.0 + k) ** -float(name.split()[-1])] * 2
 
 
 @pytest.mark.parametrize("n", [4000, 6000, 8000])
 @pytest.mark.parametrize("name", SHIFTS)
 @pytest.mark.parametrize("method", TARGETS)
 def test_cscs(race, method, name, n):
-    (c, r), b, theta = example(name, n), np.ones(n), SHIFTS[name][n]
+    A = example_matrix(name, n)
+    c, r, b, theta = A.c.copy(), A.r.copy(), np.ones(n), SHIFTS[name][n]
 
     def ours():
         return tf.solve(tf.Toeplitz(c, r), b, method, RTOL, shift=theta)

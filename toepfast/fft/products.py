@@ -90,8 +90,9 @@ class WrappedProduct:
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         """See `Product`."""
         if self.is_shared:
+            schedule = self.schedule()
             for x, y in zip(xs.reshape(count, -1), ys.reshape(count, -1), strict=True):
-                self._run(self.schedule(), x, y)
+                self._run(schedule, x, y)
         elif count == 1 and active_tally.get() is None:  # spelt out, to spare the inner loop of a solve
             work = scratch(2 * self.m)
             self._engine(None, 0, 1, xs, ys, 1, work, self.spectrum, self._tables, self._steps, self._bounds)

@@ -205,6 +205,11 @@ def pick(vector: Real, lanes: Sequence[int]) -> Real:
     return vector if vector.width == 1 else shuffle(vector, vector, lanes)
 
 
+def reverse(value: Number) -> Number:
+    """The lanes in the opposite order."""
+    return from_parts([pick(part, range(part.width)[::-1]) for part in value.parts])
+
+
 def unzip(vectors: Sequence[Real]) -> list[Real]:
     """Deal the lanes of 2^k vectors, laid end to end, in turn to 2^k new vectors."""
     dealt, width = list(vectors), vectors[0].width

@@ -24,6 +24,11 @@ PASS_ROWS = 8
 LARGEST_PRIME = 73
 
 
+def _store(target: Pairs, places: Sequence[Index], values: Values) -> None:
+    for place, value in zip(places, values, strict=True):
+        target[place] = value
+
+
 def _columns(
     work: Array, rows: int, start: Index, stride: Index, first: Index, last: Index
 ) -> Iterator[tuple[Index, list[Complex]]]:
@@ -33,8 +38,7 @@ def _columns(
         places = [start + column + row * stride for row in range(rows)]
         values = [z[place] for place in places]
         yield column, values
-        for place, value in zip(places, values, strict=True):
-            z[place] = value
+        _store(z, places, values)
 
 
 def _tabled_turns(shears: Array, stride: Index, column: Index) -> Turns:
@@ -154,6 +158,11 @@ def _fetch_later_leaf(spectrum: Array, at: Index, size: int) -> None:
         spectrum.prefetch((at + 64) * (2 * WIDTH), size * 2 * WIDTH)
 
 
+def _leaf_turns(stride: int, column: int) -> Turns:
+    """The rotations for one column of a leaf."""
+    return lambda rows, row: butterflies.constant_turns(rows * stride, row * stride + column)
+
+
 def _leaf_pass(step: Callable[..., Values], z: Pairs, at: Index, size: int) -> None:
     """A pass with constant rotations, if the leaf is too large for the registers.
 
@@ -161,13 +170,8 @@ def _leaf_pass(step: Callable[..., Values], z: Pairs, at: Index, size: int) -> N
     """
     stride = size // PASS_ROWS
     for column in range(stride if size > PASS_ROWS else 0):
-
-        def turns(rows: int, row: int, column: int = column) -> Turn:
-            return butterflies.constant_turns(rows * stride, row * stride + column)
-
         places = [at + column + row * stride for row in range(PASS_ROWS)]
-        for place, value in zip(places, step([z[place] for place in places], turns, 2), strict=True):
-            z[place] = value
+        _store(z, places, step([z[place] for place in places], _leaf_turns(stride, column), smallest=2))
 
 
 def _leaf_parts(at: Index, size: int) -> Iterator[list[Index]]:
@@ -177,11 +181,6 @@ def _leaf_parts(at: Index, size: int) -> Iterator[list[Index]]:
         fence()
         yield list(islice(places, part))
     fence()
-
-
-def _store(target: Pairs, places: Sequence[Index], values: Values) -> None:
-    for place, value in zip(places, values, strict=True):
-        target[place] = value
 
 
 @staged

@@ -18,9 +18,8 @@ from toepfast.kernels.lanes import (
     Number,
     Real,
     concatenate,
-    from_parts,
     interleave,
-    pick,
+    reverse,
     shuffle,
     unzip,
 )
@@ -52,9 +51,7 @@ class Signal:
         return Span(entries.start * WIDTH) if self.across else entries
 
     def _in_order(self, value: Number) -> Number:
-        if self._last is None or self.across:
-            return value
-        return from_parts([pick(part, range(part.width)[::-1]) for part in value.parts])
+        return value if self._last is None or self.across else reverse(value)
 
     def __getitem__(self, where: Where) -> Number:
         return self._in_order(self.array[self._span(where)])

@@ -13,7 +13,7 @@ from toepfast.kernels.butterflies import eighth_turn
 from toepfast.kernels.cpu import WIDTH
 from toepfast.kernels.emitter import Index, loop, when
 from toepfast.kernels.fourier import spread_columns
-from toepfast.kernels.lanes import Complex, Real, pick
+from toepfast.kernels.lanes import Complex, Real, reverse
 from toepfast.kernels.moves import BOTH
 from toepfast.kernels.operations import ALONG, operation
 from toepfast.kernels.reductions import Variable
@@ -42,12 +42,13 @@ def _from_the_passes(z: Planes, places: Integers, unsorted: bool) -> Planes:
 
 def _in_mirrored_pairs(share: Share, z: Planes, m: Index) -> Iterator[Span]:
     """Cover the lower half of z, for a step that also reads the upper half backwards."""
+    streams = (z.re, z.im, z.re.backwards(m - 1), z.im.backwards(m - 1))
+    unsorted = [part for part in streams if isinstance(part, Unsorted)]
     for k in share.spans(m // 2):
-        if k.width > 1:
+        if unsorted and k.width > 1:
             with when(m >= OUT_OF_CACHE):
-                for part in (z.re, z.im, z.re.backwards(m - 1), z.im.backwards(m - 1)):
-                    if isinstance(part, Unsorted):
-                        part.prefetch(k + _PREFETCH_AHEAD)
+                for part in unsorted:
+                    part.prefetch(k + _PREFETCH_AHEAD)
         yield k
 
 
@@ -84,7 +85,7 @@ def pack_and_spread(
     def column_at(at: Index) -> list[Complex]:
         upper = [_packed(x, Span(at + row * p), sine)[0] for row in range(WIDTH // 2)]
         lower = [_packed(x, Span(row * p - at - WIDTH), sine)[1] for row in range(WIDTH // 2, 0, -1)]
-        return upper + [Complex(*(pick(part, range(WIDTH)[::-1]) for part in z.parts)) for z in lower]
+        return upper + [reverse(z) for z in lower]
 
     spread_columns(share, column_at, work, twiddles, tiles, period)
 

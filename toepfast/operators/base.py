@@ -106,7 +106,14 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
     def __matmul__(self, x: Any) -> Any:
         # A plain vector skips the general checks, which take as long as a product of size 1000.
         (rows, columns), dtype = self.shape, self.dtype
-        if type(x) is np.ndarray and x.dtype is dtype and x.ndim == 1 and len(x) == columns > 0 < rows:
+        if (
+            type(x) is np.ndarray
+            and x.dtype is dtype
+            and x.ndim == 1
+            and len(x) == columns
+            and rows
+            and columns
+        ):
             y = np.empty(rows, dtype)
             self._product.apply(x if x.flags.carray else x.copy(), y)
             return y

@@ -31,7 +31,7 @@ class ConstantDiagonals(StructuredOperator):
     def _bandwidths(self) -> tuple[int, int]:
         return bandwidths(self._diagonals, self.shape[1])
 
-    @property
+    @lazy
     def _diagonal_sign(self) -> float:
         """That of the real part of the main diagonal, and so of a definite matrix."""
         return -1.0 if self._diagonals[self.shape[1] - 1].real < 0 else 1.0
