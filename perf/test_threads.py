@@ -3,10 +3,11 @@ from functools import partial
 import numpy as np
 import pytest
 from targets import Speedup
+from threadpoolctl import ThreadpoolController
 
 import toepfast as tf
 from toepfast.bench import workloads
-from toepfast.bench.timing import equal_threads, seconds_for
+from toepfast.bench.timing import seconds_for
 from toepfast.kernels import strips
 from toepfast.kernels.threads import run_jobs
 
@@ -45,9 +46,10 @@ def race_workers(contest, record):
 
 def test_matrix_multiply(contest, record):
     matrix, other, out = np.ones((3, 768, 768))
+    blas = ThreadpoolController()  # made once: its search for libraries must not be timed
 
     def on(workers):
-        with equal_threads(workers):
+        with blas.limit(limits=workers, user_api="blas"):
             np.dot(matrix, other, out)
 
     record(CEILING, "order 768", contest({"two": partial(on, 2), "one": partial(on, 1)}, 3)["one"])
