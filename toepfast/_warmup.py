@@ -7,6 +7,7 @@ small ones do not. So the sizes here follow the constants at which the library c
 import numpy as np
 
 from toepfast._core.arrays import Vector
+from toepfast._fft.linking import link_all_steps
 from toepfast._products.convolution import POINTS_PER_WORKER
 from toepfast._products.toeplitz import DIRECT_COLUMNS
 from toepfast._runtime.cpu import WIDTH
@@ -70,6 +71,7 @@ def _run_hard_problems(dtype: type) -> None:
 def _run_transforms() -> None:
     """Every step of a program; then the loops that run them, on one thread and on several."""
     compile_all_variants()
+    link_all_steps()
     for method in ("cscs-dct", "tts"):
         solve(Toeplitz([2.0, 1.0]), np.ones(2), method)
     for precision in PRECISIONS.values():

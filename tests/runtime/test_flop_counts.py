@@ -13,6 +13,7 @@ import toepfast as tf
 from toepfast._fft.passes import product_leaf, split_pass
 from toepfast._fft.sizes import GRANULE
 from toepfast._runtime.cpu import WIDTH
+from toepfast._simd.staging import staged
 
 
 def counted(function):
@@ -46,10 +47,12 @@ def test_leaves_have_the_published_split_radix_counts(rng, size, adds, muls):
 
 
 def test_the_count_is_what_the_uncounted_code_holds():
+    leaf, one_pass = staged(product_leaf, row=0), staged(split_pass, row=0)
+
     @njit
     def one_of_each(tally, work, other, start):
-        product_leaf(tally, 16, work, other, start, 1)
-        split_pass(tally, work, other, start, start + 1, start, start + 1)
+        leaf(tally, 16, work, other, start, 1)
+        one_pass(tally, work, other, start, start + 1, start, start + 1)
 
     work = np.zeros(32 * WIDTH)
     with tf.count_flops() as flops:

@@ -13,6 +13,7 @@ The kernels:
 - `passes`: loops of butterflies over a block, and the codelets.
 - `four_step`: the first stage of the four-step FFT and its adjoint, which alone move data between lanes.
 - `engine`: the compiled interpreter that runs a list of such steps.
+- `linking`: the kernel of each kind of step, compiled when it is first needed.
 
 The planning, in plain Python:
 
@@ -20,5 +21,5 @@ The planning, in plain Python:
 - `roots`: accurate roots of unity.
 - `schedule`: the list of steps for a size, and the order of its output.
 - `partition`: how threads share the first passes.
-- `plan`: the tables of twiddle factors, the cached schedules, and the entry points of the engine.
+- `plan`: the tables of twiddle factors, and the cached schedules.
 """

@@ -5,25 +5,23 @@ also means that one compiled function serves every size and every number of thre
 
 For m complex points a product is ENTER, the splitting passes, PRODUCT_LEAF codelets, the merging passes and
 LEAVE. A forward transform ends at TRANSFORM_LEAF codelets, and an inverse one begins at INVERSE_LEAF.
+
+Each kind of step has a kernel of its own, which `linking` compiles when a schedule first needs it. The
+interpreter finds its address in a table, at the step's *slot*. The *engine* is the address of that table.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from toepfast._core.arrays import Vector
-from toepfast._fft.four_step import enter_lanes, leave_lanes
-from toepfast._fft.passes import (
-    LARGEST_PRIME,
-    inverse_leaf,
-    merge_pass,
-    odd_merge_pass,
-    odd_split_pass,
-    prime_split_pass,
-    product_leaf,
-    split_pass,
-    transform_leaf,
-)
-from toepfast._runtime.compiling import serial
+import numpy as np
+
+from toepfast._core.arrays import Vector, frozen
+from toepfast._fft.passes import LARGEST_PRIME
+from toepfast._simd.arrays import Array, IndexArray, either
+from toepfast._simd.calls import call, integers_at, read_record
+from toepfast._simd.control import Index, Integer, choose, loop, when
+from toepfast._simd.staging import job_kernel
 
 #: The radices of the forward passes: the odd primes up to LARGEST_PRIME, largest first.
 ODD_RADICES = tuple(r for r in range(LARGEST_PRIME, 2, -2) if all(r % d for d in range(3, r)))
@@ -74,99 +72,87 @@ class Step(NamedTuple):
     blocks: int = 1
 
 
-@serial
-def run_steps(
-    tally: Vector | None,
-    job: int,
-    tasks: int,
-    xs: Vector,
-    ys: Vector,
-    columns: int,
-    scratch: Vector,
-    spectrum: Vector,
-    tables: Vector,
-    steps: Vector,
-    bounds: Vector,
+#: A step has the slot ``op * SLOTS_PER_OP + rows``.
+SLOTS_PER_OP = LARGEST_PRIME + 1
+SLOTS = len(Op) * SLOTS_PER_OP
+
+#: The slot of `run_steps` itself. No step has it, since none has zero rows.
+INTERPRETER_SLOT = 0
+
+_STEP_FIELDS = len(Step._fields)
+
+
+def slots_of(steps: Vector) -> frozenset[int]:
+    """The slots that an array of steps uses."""
+    return frozenset((steps[:, 0] * SLOTS_PER_OP + steps[:, 2]).tolist())
+
+
+def engine_code(steps: Vector, bounds: Sequence[int] | Vector) -> Vector:
+    """One array for the interpreter, in which job j has the steps ``code[code[j]:code[j + 1]]``.
+
+    In `steps` that job is ``steps[bounds[j]:bounds[j + 1]]``.
+    """
+    starts = [len(bounds) + _STEP_FIELDS * bound for bound in bounds]
+    return frozen(np.concatenate([starts, steps.ravel()], dtype=np.int32))
+
+
+def _emit_step(
+    kernels: IndexArray, fields: IndexArray, x: Array, y: Array, work: Array, spectrum: Array, tables: Array
 ) -> None:
-    """Run one job of a `schedule.Schedule`, whose `steps` and `bounds` are given.
+    op, start, rows, stride, first, last, table, blocks = map(Index.of, read_record(Step, fields))
+    kernel = kernels[op * SLOTS_PER_OP + rows]
+    is_between_lanes = op.equals(Op.ENTER) | op.equals(Op.LEAVE)
+    is_pass = (op >= Op.SPLIT) & (op <= Op.ODD_MERGE)
+    with when(is_between_lanes):
+        call(kernel, first, last, stride, either(op.equals(Op.ENTER), x, y), work, tables.rest(table))
+    with when(is_pass):
+        call(kernel, first, last, stride, start, rows, blocks, work, tables.rest(table))
+    with when(~(is_between_lanes | is_pass)):
+        call(kernel, start, blocks, work, spectrum)
+
+
+@job_kernel
+def run_steps(
+    job: Index,
+    tasks: Index,
+    engine: Index,
+    xs: Array,
+    ys: Array,
+    columns: Index,
+    scratch: Array,
+    spectrum: Array,
+    tables: Array,
+    code: IndexArray,
+) -> None:
+    """Run one job of a `schedule.Schedule`, whose `code` is given.
 
     `xs` and `ys` each hold `columns` sequences end to end, and may be the same array. `spectrum` has 2m
-    entries, which is how the size m is known.
+    entries.
 
-    With one sequence the tasks share its steps, and job j runs ``steps[bounds[j]:bounds[j + 1]]``. With
-    several, the schedule must be one for a single task. Each task then runs all of it on its share of the
-    sequences, in its own 2m entries of `scratch`.
+    With one sequence the tasks share its steps, and each job has its own. With several, the schedule must be
+    one for a single task. Each task then runs all of it on its share of the sequences, in its own 2m entries
+    of `scratch`.
     """
-    shares = tasks if columns > 1 else 1
-    part, share = divmod(job, shares)
-    work = scratch[share * spectrum.size :]
-    m = spectrum.size // 2
-    x_size = xs.size // columns
-    y_size = ys.size // columns
-    for column in range(share * columns // shares, (share + 1) * columns // shares):
-        x = xs[column * x_size : (column + 1) * x_size]
-        y = ys[column * y_size : (column + 1) * y_size]
-        for s in range(bounds[part], bounds[part + 1]):
-            # The fields of a `Step`.
-            op = steps[s, 0]
-            start = steps[s, 1]
-            rows = steps[s, 2]
-            stride = steps[s, 3]
-            first = steps[s, 4]
-            last = steps[s, 5]
-            table = tables[steps[s, 6] :]
-            blocks = steps[s, 7]
+    kernels = integers_at(engine, SLOTS)
+    shares = choose(columns > 1, tasks, 1)
+    part, share = job // shares, job % shares
+    work = scratch.rest(share * spectrum.size)
+    x_size, y_size = xs.size // columns, ys.size // columns
+    for column in loop(share * columns // shares, (share + 1) * columns // shares):
+        x, y = xs.section(column * x_size, x_size), ys.section(column * y_size, y_size)
+        for at in loop(code[part], code[part + 1], _STEP_FIELDS):
+            _emit_step(kernels, code.section(at), x, y, work, spectrum, tables)
 
-            # A literal argument is a compile-time constant, so each call below is unrolled for its own size.
-            if op == Op.PRODUCT_LEAF:
-                if rows == 32:
-                    product_leaf(tally, 32, work, spectrum, start, blocks)
-                elif rows == 16:
-                    product_leaf(tally, 16, work, spectrum, start, blocks)
-                else:
-                    product_leaf(tally, 8, work, spectrum, start, blocks)
-            elif op == Op.TRANSFORM_LEAF:
-                if rows == 32:
-                    transform_leaf(tally, 32, work, spectrum, start, blocks)
-                elif rows == 16:
-                    transform_leaf(tally, 16, work, spectrum, start, blocks)
-                elif rows == 8:
-                    transform_leaf(tally, 8, work, spectrum, start, blocks)
-                elif rows == 4:
-                    transform_leaf(tally, 4, work, spectrum, start, blocks)
-                else:
-                    transform_leaf(tally, 2, work, spectrum, start, blocks)
-            elif op == Op.INVERSE_LEAF:
-                if rows == 32:
-                    inverse_leaf(tally, 32, work, spectrum, start, blocks)
-                elif rows == 16:
-                    inverse_leaf(tally, 16, work, spectrum, start, blocks)
-                else:
-                    inverse_leaf(tally, 8, work, spectrum, start, blocks)
-            elif op == Op.SPLIT:
-                split_pass(tally, work, table, start, stride, first, last)
-            elif op == Op.MERGE:
-                merge_pass(tally, work, table, start, stride, first, last)
-            elif op == Op.ODD_SPLIT:
-                if rows == 3:
-                    odd_split_pass(tally, 3, work, table, start, blocks, stride, first, last)
-                elif rows == 5:
-                    odd_split_pass(tally, 5, work, table, start, blocks, stride, first, last)
-                elif rows == 7:
-                    odd_split_pass(tally, 7, work, table, start, blocks, stride, first, last)
-                else:
-                    prime_split_pass(tally, rows, work, table, start, blocks, stride, first, last)
-            elif op == Op.ODD_MERGE:
-                if rows == 3:
-                    odd_merge_pass(tally, 3, work, table, start, blocks, stride, first, last)
-                else:
-                    odd_merge_pass(tally, 5, work, table, start, blocks, stride, first, last)
-            elif op == Op.ENTER:
-                if x_size <= m:
-                    enter_lanes(tally, True, x, work, table, stride, first, last)
-                else:
-                    enter_lanes(tally, False, x, work, table, stride, first, last)
-            elif y_size <= m:  # only Op.LEAVE is left
-                leave_lanes(tally, True, y, work, table, stride, first, last)
-            else:
-                leave_lanes(tally, False, y, work, table, stride, first, last)
+
+def call_engine(
+    engine: Index,
+    job: Integer,
+    x: Array,
+    y: Array,
+    work: Array,
+    spectrum: Array,
+    tables: Array,
+    code: IndexArray,
+) -> None:
+    """In a kernel, `run_steps` on one sequence."""
+    call(integers_at(engine, SLOTS)[INTERPRETER_SLOT], job, 1, engine, x, y, 1, work, spectrum, tables, code)

@@ -33,7 +33,6 @@ from collections.abc import Iterator
 from toepfast._fft import split_radix
 from toepfast._simd.arrays import OUT_OF_CACHE, Array, ComplexVectors, Padded
 from toepfast._simd.control import Index, Integer, lane_count, loop, when
-from toepfast._simd.staging import staged
 from toepfast._simd.values import Complex, transpose
 
 #: The number of vectors of twists, which precede the twiddle factors in the table.
@@ -75,7 +74,6 @@ def _prefetch_later_tile(is_short: bool, x: Array, work: Array, column: Index, p
         work.prefetch((column + _WORK_PREFETCH_COLUMNS) * (2 * lane_count()), 2 * lane_count() * lane_count())
 
 
-@staged
 def enter_lanes(
     is_short: bool, x: Array, work: Array, table: Array, tiles: Index, first: Index, last: Index
 ) -> None:
@@ -102,7 +100,6 @@ def enter_lanes(
             z[column + k] = columns[k] * twiddle
 
 
-@staged
 def leave_lanes(
     is_short: bool, y: Array, work: Array, table: Array, tiles: Index, first: Index, last: Index
 ) -> None:

@@ -22,7 +22,6 @@ from toepfast._fft.split_radix import Rotation, Rotations, Values
 from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import OUT_OF_CACHE, Array, ComplexVectors, on_stack
 from toepfast._simd.control import Index, fence, lane_count, loop, when
-from toepfast._simd.staging import staged
 from toepfast._simd.values import Complex
 
 #: The rows of a split-radix pass. Eight fill half of the AVX-512 registers. Rows lie a power of two apart and
@@ -78,7 +77,6 @@ def _tabled_rotations(shears: Array, stride: Index, column: Index) -> Rotations:
     return rotations
 
 
-@staged
 def split_pass(work: Array, shears: Array, start: Index, stride: Index, first: Index, last: Index) -> None:
     """Two split-radix levels in one sweep: split a block, and split the first half of the result again.
 
@@ -88,7 +86,6 @@ def split_pass(work: Array, shears: Array, start: Index, stride: Index, first: I
         x[:] = split_radix.forward(x, _tabled_rotations(shears, stride, column), _UNSPLIT_ROWS)
 
 
-@staged
 def merge_pass(work: Array, shears: Array, start: Index, stride: Index, first: Index, last: Index) -> None:
     """The adjoint of `split_pass`."""
     for column, x in _columns(work, PASS_ROWS, start, stride, first, last):
@@ -113,7 +110,6 @@ def _twiddled(x: Values, roots: Array, column: Index, conjugate: bool) -> Values
     return out
 
 
-@staged
 def odd_split_pass(
     radix: int,
     work: Array,
@@ -133,7 +129,6 @@ def odd_split_pass(
             x[:] = _twiddled(split_radix.odd_transform(x, sign=-1), roots, column, conjugate=False)
 
 
-@staged
 def odd_merge_pass(
     radix: int,
     work: Array,
@@ -150,7 +145,6 @@ def odd_merge_pass(
             x[:] = split_radix.odd_transform(_twiddled(x, roots, column, conjugate=True), sign=+1)
 
 
-@staged
 def prime_split_pass(
     radix: Index,
     work: Array,
@@ -244,7 +238,6 @@ def _leaf_parts(at: Index, size: int) -> Iterator[list[Index]]:
     fence()
 
 
-@staged
 def product_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index) -> None:
     """Transform a small block, multiply it by the same vectors of the spectrum, and transform it back."""
     z = ComplexVectors(work)
@@ -257,7 +250,6 @@ def product_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: 
         _leaf_pass(split_radix.backward, z, at, size)
 
 
-@staged
 def transform_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index) -> None:
     """Transform a small block into the same vectors of the spectrum, which may be the work array itself."""
     z = ComplexVectors(work)
@@ -269,7 +261,6 @@ def transform_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks
             _store(out, part, split_radix.forward([z[k] for k in part]))
 
 
-@staged
 def inverse_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index) -> None:
     """The adjoint of `transform_leaf`."""
     z = ComplexVectors(work)

@@ -1,4 +1,4 @@
-"""What the engine needs for a product modulo z^m - i^q: its tables, its schedule and its entry points.
+"""What the engine needs for a product modulo z^m - i^q: its tables and its schedule.
 
 The number q of quarter turns is 0 for a cyclic convolution, 2 or -2 for a negacyclic one, and 1 for a real
 negacyclic one of length 2m. The tables depend on m and q, and the schedule on m and the number of threads, so
@@ -14,20 +14,14 @@ All twiddle factors lie in one array of real numbers. With W lanes, it holds in 
 A pass applies the same twiddle factor in every lane, so its table holds scalars, not vectors.
 """
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 
 from toepfast._core.arrays import Vector, frozen
-from toepfast._fft.engine import Op, Step, run_steps
+from toepfast._fft.engine import Op, Step
 from toepfast._fft.four_step import TWISTS
 from toepfast._fft.roots import unit_roots
 from toepfast._fft.schedule import Block, Schedule, Scheduler, odd_radix
 from toepfast._fft.sizes import is_fast
-from toepfast._runtime.addresses import address_of
-from toepfast._runtime.compiling import undispatched
-from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import aligned
 from toepfast._runtime.precision import FLOAT64, Precision
 from toepfast._runtime.table_cache import cached
@@ -129,36 +123,3 @@ def schedule_for(m: int, product: bool, tasks: int, precision: Precision = FLOAT
     places = pass_table_places(vectors, start=four_step_entries)
     entry = Step(Op.ENTER, start=0, rows=width, stride=tiles, first=0, last=tiles)
     return Scheduler(places, product, precision).schedule([Block(0, vectors)], tasks, entry)
-
-
-def _sample_arguments(
-    tally: Vector | None, is_complex: bool, precision: Precision = FLOAT64
-) -> tuple[object, ...]:
-    """Arguments that select a compiled form of `run_steps`. Only their types matter."""
-    job = tasks = columns = 1
-    xs = ys = np.empty(0, complex if is_complex else precision.dtype)
-    scratch = spectrum = np.empty(0, precision.dtype)
-    tables = frozen(np.empty(0, precision.dtype))
-    steps = frozen(np.empty((0, 0), np.int32))
-    bounds = frozen(np.empty(0, np.int64))
-    return tally, job, tasks, xs, ys, columns, scratch, spectrum, tables, steps, bounds
-
-
-# By whether the data are complex, their precision, and whether flop counting is off.
-_engine_addresses: dict[tuple[bool, Precision, bool], int] = {}
-
-
-def engine_address(is_complex: bool = False, precision: Precision = FLOAT64) -> int:
-    """The address at which other kernels can call `run_steps`; in its counting form if flops are counted."""
-    tally = active_tally.get()
-    key = is_complex, precision, tally is None
-    if key not in _engine_addresses:
-        _engine_addresses[key] = address_of(run_steps, _sample_arguments(tally, is_complex, precision))
-    return _engine_addresses[key]
-
-
-@cache
-def plain_engine(is_complex: bool) -> Callable[..., None]:
-    """`run_steps` without flop counting and without Numba's dispatch, so the types must be exactly right."""
-    engine: Callable[..., None] = undispatched(run_steps, _sample_arguments(None, is_complex))
-    return engine

@@ -25,7 +25,8 @@ from typing import NamedTuple
 import numpy as np
 
 from toepfast._core.arrays import Vector, frozen
-from toepfast._fft.engine import LARGEST_LEAF, ODD_RADICES, Op, Step
+from toepfast._core.lazy import lazy
+from toepfast._fft.engine import LARGEST_LEAF, ODD_RADICES, Op, Step, engine_code, slots_of
 from toepfast._fft.partition import join_levels, strip_period, strips
 from toepfast._fft.passes import PASS_PARTS, PASS_ROWS
 from toepfast._runtime.precision import FLOAT64, Precision
@@ -69,10 +70,20 @@ class Schedule:
     #: The period of the strips of the first phase, in vectors, or 0 if the tasks start on whole blocks.
     period: int
 
+    @lazy
+    def code(self) -> Vector:
+        """The steps and the bounds, as the engine takes them."""
+        return engine_code(self.steps, self.bounds.tolist())
+
+    @lazy
+    def slots(self) -> frozenset[int]:
+        """Those of its steps, for `linking.engine_for`."""
+        return slots_of(self.steps)
+
     @property
     def nbytes(self) -> int:
-        """Bytes held, for the table cache."""
-        return self.steps.nbytes + self.bounds.nbytes
+        """Bytes held, with the code, for the table cache."""
+        return 2 * (self.steps.nbytes + self.bounds.nbytes)
 
 
 @lru_cache(maxsize=4096)

@@ -13,6 +13,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from toepfast._core.arrays import Vector
+from toepfast._core.lazy import lazy
+from toepfast._products.routines import Routine
+from toepfast._runtime.flop_counts import active_tally
 
 
 class ThreadStrips(NamedTuple):
@@ -32,6 +35,23 @@ class Product(ABC):
     @abstractmethod
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         """Set y = A x for each of the `count` vectors that lie end to end in xs and in ys."""
+
+    def make_routine(self) -> Routine | None:
+        """This product for compiled callers, if it has such a form. They use `routine`, which keeps it."""
+        return None
+
+    @lazy
+    def _plain_routine(self) -> Routine | None:
+        return self.make_routine()
+
+    @lazy
+    def _counting_routine(self) -> Routine | None:
+        return self.make_routine()
+
+    @property
+    def routine(self) -> Routine | None:
+        """The result of `make_routine`, which counts flops if they are being counted."""
+        return self._plain_routine if active_tally.get() is None else self._counting_routine
 
     def thread_strips(self) -> ThreadStrips | None:
         """How threads share one vector of this product, or None if it is too small to share.

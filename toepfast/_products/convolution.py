@@ -20,11 +20,15 @@ z^n - 1 has no such pair of factors, so real circulants are left to `circulant.R
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from toepfast._core.arrays import COMPLEX, Vector
-from toepfast._fft.engine import run_steps
-from toepfast._fft.plan import plain_engine, schedule_for, tables_for
+from toepfast._core.arrays import COMPLEX, REAL, Vector
+from toepfast._core.lazy import lazy
+from toepfast._fft.engine import call_engine, run_steps
+from toepfast._fft.linking import engine_for, plain_interpreter
+from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.schedule import Schedule
 from toepfast._fft.sizes import fast_size
 from toepfast._products.base import (
@@ -35,9 +39,15 @@ from toepfast._products.base import (
     each_vector,
     wrong_lengths,
 )
+from toepfast._products.routines import Routine, plan_fields
+from toepfast._runtime.addresses import start_of
 from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs, worker_count
+from toepfast._simd.arrays import Array
+from toepfast._simd.calls import integers_at, numbers_at
+from toepfast._simd.control import Index
+from toepfast._simd.staging import callee
 
 #: Threads share one vector only if each gets this many complex points, to repay moving data between cores
 #: that may share no cache. Empirical.
@@ -45,6 +55,33 @@ POINTS_PER_WORKER = 2**15
 
 # Threads share a batch only if each gets this many complex points, to repay waking it. Empirical.
 _BATCH_POINTS_PER_WORKER = 2**14
+
+
+def emit_engine_job(fields: Sequence[Index], spectrum: Index, x: Array, y: Array, scratch: Array) -> None:
+    """Run the schedule that `engine_fields` describes, with the spectrum at this address."""
+    engine, m, tables, tables_size, code, code_size = fields
+    arrays = (
+        numbers_at(spectrum, 2 * m),
+        numbers_at(tables, tables_size),
+        integers_at(code, code_size, bits=32),
+    )
+    call_engine(engine, 0, x, y, scratch, *arrays)
+
+
+#: The length of `engine_fields`.
+ENGINE_FIELDS = 6
+
+
+def engine_fields(m: int, tables: Vector, schedule: Schedule, is_complex: bool) -> tuple[int, ...]:
+    """A schedule for one task, as fields of a plan. The tables and the schedule must be kept alive."""
+    engine = engine_for(schedule.slots, is_complex)
+    return engine, m, start_of(tables), tables.size, start_of(schedule.code), schedule.code.size
+
+
+@callee
+def convolution_routine(plan: Index, spectrum: Index, x: Array, y: Array, scratch: Array) -> None:
+    """The kernel of a `ConvolutionProduct`. Here too x and y may be the same array."""
+    emit_engine_job(plan_fields(plan, ENGINE_FIELDS), spectrum, x, y, scratch)
 
 
 class ConvolutionProduct(Product):
@@ -67,10 +104,8 @@ class ConvolutionProduct(Product):
         self.is_shared = self.m >= 2 * POINTS_PER_WORKER
         quarter_turns = sign - 1 if is_complex else 1
         self._tables = tables_for(self.m, quarter_turns)
-        self._engine = plain_engine(is_complex)
-        one_thread = schedule_for(self.m, True, 1)  # of a product; the cache takes no keywords
-        self._steps = one_thread.steps
-        self._bounds = one_thread.bounds
+        self._is_complex = is_complex
+        self._one_thread = schedule_for(self.m, True, 1)  # of a product; the cache takes no keywords
         #: The m eigenvalues, as complex SIMD vectors in digit-reversed order. A real matrix has their
         #: conjugates as well.
         self.spectrum = aligned(2 * self.m)
@@ -87,6 +122,8 @@ class ConvolutionProduct(Product):
         """The same product, with a spectrum of its own that may be changed."""
         twin = ConvolutionProduct.__new__(ConvolutionProduct)
         twin.__dict__.update(self.__dict__, spectrum=aligned(2 * self.m))
+        for name in ("_plain_routine", "_counting_routine"):  # which point to the old spectrum
+            twin.__dict__.pop(name, None)
         twin.spectrum[:] = self.spectrum
         return twin
 
@@ -94,11 +131,23 @@ class ConvolutionProduct(Product):
         """The steps of the product, or else of the transform, of one vector on the threads it can use."""
         return schedule_for(self.m, product, worker_count(self.m // POINTS_PER_WORKER))
 
+    def make_routine(self) -> Routine:
+        fields = engine_fields(self.m, self._tables, self._one_thread, self._is_complex)
+        dtype = COMPLEX if self._is_complex else REAL
+        held = self._tables, self._one_thread
+        return Routine(convolution_routine, dtype, fields, self.spectrum, 2 * self.m, held)
+
     def thread_strips(self) -> ThreadStrips | None:
         if not self.is_shared:
             return None
         schedule = self.schedule()
         return ThreadStrips(schedule.tasks, schedule.period)
+
+    @lazy
+    def _plain_call(self) -> tuple[Callable[..., None], int, Vector]:
+        schedule = self._one_thread
+        engine = engine_for(schedule.slots, self._is_complex)
+        return plain_interpreter(self._is_complex), engine, schedule.code
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         if count != 1:
@@ -108,8 +157,8 @@ class ConvolutionProduct(Product):
             self._run(self.schedule(), xs, ys)
         elif active_tally.get() is None:
             # The inner loop of a solve, so call the engine directly: no tally, job 0 of 1 task, 1 vector.
-            work = scratch(2 * self.m)
-            self._engine(None, 0, 1, xs, ys, 1, work, self.spectrum, self._tables, self._steps, self._bounds)
+            run, engine, code = self._plain_call
+            run(None, 0, 1, engine, xs, ys, 1, scratch(2 * self.m), self.spectrum, self._tables, code)
         else:
             self._apply_to_batch(xs, ys, count)
 
@@ -130,13 +179,20 @@ class ConvolutionProduct(Product):
                 self._run(schedule, x, y)
             return
         tasks = worker_count(min(count, count * self.m // _BATCH_POINTS_PER_WORKER))
-        arguments = (scratch(2 * self.m * tasks), self.spectrum, self._tables, self._steps, self._bounds)
-        run_jobs(run_steps, 1, tasks, xs, ys, count, *arguments)
+        schedule = self._one_thread
+        arguments = (
+            scratch(2 * self.m * tasks),
+            self.spectrum,
+            self._tables,
+            schedule.code,
+        )
+        run_jobs(run_steps, 1, tasks, engine_for(schedule.slots, self._is_complex), xs, ys, count, *arguments)
 
     def _run(self, schedule: Schedule, x: Vector, y: Vector) -> None:
         """Run a schedule on one vector."""
-        arguments = (scratch(2 * self.m), self.spectrum, self._tables, schedule.steps, schedule.bounds)
-        run_jobs(run_steps, schedule.phases, schedule.tasks, x, y, 1, *arguments)
+        arguments = (scratch(2 * self.m), self.spectrum, self._tables, schedule.code)
+        engine = engine_for(schedule.slots, self._is_complex)
+        run_jobs(run_steps, schedule.phases, schedule.tasks, engine, x, y, 1, *arguments)
 
 
 def fast_skew_size(least: int, dtype: np.dtype) -> int:

@@ -38,24 +38,40 @@ def address_of(kernel: Any, arguments: tuple[Any, ...]) -> int:
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
+def emit_call(context: Any, builder: Any, address: Any, result: Any, kinds: Any, values: Any) -> Any:
+    """Emit a call of the kernel at an address. Outside the checked mode, an exception that it raises is lost."""
+    function = builder.inttoptr(address, ir.PointerType(context.call_conv.get_function_type(result, kinds)))
+    status, value = context.call_conv.call_function(builder, function, result, kinds, values)
+    if CHECKED:
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+    return value
+
+
+def emit_array(context: Any, builder: Any, kind: Any, address: Any, sizes: Any) -> Any:
+    """Emit Numba's record of the C-contiguous array at an address."""
+    array = context.make_array(kind)(context, builder)
+    itemsize = cgutils.intp_t(kind.dtype.bitwidth // 8)
+    strides = [itemsize]
+    for size in reversed(sizes[1:]):
+        strides.insert(0, builder.mul(strides[0], size))
+    data = builder.inttoptr(address, array.data.type)
+    context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=itemsize, meminfo=None)
+    return array._getvalue()
+
+
 @intrinsic
 def call_at(_typing_context: Any, address: Any, tally: Any, job: Any, tasks: Any, arguments: Any) -> Any:
     """In compiled code, call ``kernel(tally, job, tasks, *arguments)``, given the address of the kernel.
 
-    Nothing checks that the arguments have the types for which the address was looked up. Outside the
-    checked mode, an exception that the kernel raises is lost.
+    Nothing checks that the arguments have the types for which the address was looked up.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = (tally, types.int64, types.int64, *arguments)
-        function_type = context.call_conv.get_function_type(types.none, kinds)
         address_value, *leading, packed = values
-        function = builder.inttoptr(address_value, ir.PointerType(function_type))
+        kinds = (tally, types.int64, types.int64, *arguments)
         flat = (*leading, *cgutils.unpack_tuple(builder, packed))
-        status, _ = context.call_conv.call_function(builder, function, types.none, kinds, flat)
-        if CHECKED:
-            with cgutils.if_unlikely(builder, status.is_error):
-                context.call_conv.return_status_propagate(builder, status)
+        emit_call(context, builder, address_value, types.none, kinds, flat)
         return context.get_dummy_value()
 
     return types.none(address, tally, types.int64, types.int64, arguments), emit
@@ -72,16 +88,31 @@ def array_at(_typing_context: Any, address: Any, shape: Any, model: Any) -> Any:
     kind = types.Array(getattr(model, "dtype", model), ndim, "C")
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(kind)(context, builder)
-        sizes = cgutils.unpack_tuple(builder, values[1])
-        itemsize = cgutils.intp_t(kind.dtype.bitwidth // 8)
-        strides = [itemsize]
-        for size in reversed(sizes[1:]):
-            strides.insert(0, builder.mul(strides[0], size))
-        data = builder.inttoptr(values[0], array.data.type)
-        context.populate_array(
-            array, data=data, shape=sizes, strides=strides, itemsize=itemsize, meminfo=None
-        )
-        return array._getvalue()
+        return emit_array(context, builder, kind, values[0], cgutils.unpack_tuple(builder, values[1]))
 
     return kind(types.int64, types.UniTuple(types.int64, ndim), model), emit
+
+
+def _emit_section(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    start = values[1]
+    remaining = builder.sub(array.nitems, start)
+    size = values[2] if len(values) == 3 else remaining
+    if CHECKED:  # as a slice does, keep inside the array, so that an access beyond it is seen
+        size = builder.select(builder.icmp_signed("<", size, remaining), size, remaining)
+    array.data = builder.gep(array.data, [start])
+    array.nitems = size
+    array.shape = cgutils.pack_array(builder, [size])
+    return array._getvalue()
+
+
+@intrinsic
+def section(_typing_context: Any, vector: Any, start: Any, size: Any) -> Any:
+    """In a kernel, ``vector[start : start + size]``, which must fit. It compiles far faster than a slice."""
+    return vector(vector, types.int64, types.int64), _emit_section
+
+
+@intrinsic
+def rest(_typing_context: Any, vector: Any, start: Any) -> Any:
+    """In a kernel, ``vector[start:]``, in the same way."""
+    return vector(vector, types.int64), _emit_section

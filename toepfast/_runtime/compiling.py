@@ -1,16 +1,20 @@
 """Numba's compile options, set in one place: every compiled function has one of these decorators."""
 
+import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from numba import njit, typeof
+from numba.extending import overload
 
 from toepfast._runtime.checked_mode import CHECKED
 from toepfast._runtime.disk_cache import enable_caching
 from toepfast._runtime.jit_switch import compilation_enabled, jit_enabled
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
     # Only fused multiply-add. "nnan" and "ninf" would delete the tests for NaN, and "reassoc" would let LLVM
@@ -46,11 +50,23 @@ def _ctrl_c_deferred() -> Iterator[None]:
             handler(*caught[0])
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Numba makes so many objects that Python's garbage collector would take a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     with jit_enabled():
         dispatcher: Any = njit(**_OPTIONS | options)(function)
     enable_caching(dispatcher)
-    dispatcher.compile = _ctrl_c_deferred()(dispatcher.compile)
+    dispatcher.compile = _ctrl_c_deferred()(_collector_paused()(dispatcher.compile))
     compiler = dispatcher._compiler  # which is called only for code that is neither loaded nor on disk
     compiler.compile = compilation_enabled()(compiler.compile)
     return dispatcher
@@ -69,6 +85,25 @@ def internal(function: Callable[..., Any]) -> Any:
 def brief(function: Callable[..., Any]) -> Any:
     """A `serial` kernel that ends within microseconds, so that releasing the GIL would not pay."""
     return _compile(function, _nrt=False, boundscheck=CHECKED, nogil=False)
+
+
+def compiled_form_of(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Declare what compiled code runs when it calls a plain Python function. The parameters must agree."""
+
+    def declare(form: Function) -> Function:
+        options = _OPTIONS | {"_nrt": False, "boundscheck": CHECKED}
+        overload(function, jit_options=options, strict=False)(lambda *types, **keywords: form)
+        return form
+
+    return declare
+
+
+def portable(function: Function) -> Function:
+    """Leave a function as it is for Python, and compile it into any kernel that calls it.
+
+    So one text serves a compiled loop, and also Python where that needs threads or a user's own product.
+    """
+    return compiled_form_of(function)(function)
 
 
 def parallel(function: Callable[..., Any]) -> Any:

@@ -20,6 +20,7 @@ Whatever depends on the data has a spelling of its own. The Python spelling rais
     min(k, n)                   k.at_most(n)
     for k in range(n): ...      for k in loop(0, n): ...
     total += x[k], in a loop    total.value += x[k], for a `Variable`; or a `Sum`
+    while k < n: ...            for _ in repeat_while(lambda: k.value < n): ..., for a `Cell`
     break, early return         nothing: put the rest of the work under `when`
 
 In reading order:
@@ -30,6 +31,7 @@ values.py        Real and complex numbers in SIMD lanes: counted arithmetic, and
 arrays.py        Loads and stores: arrays, spans of entries, and zero padding.
 accumulators.py  Variables, sums and maxima that are carried through a loop.
 views.py         Sequences in the single and the batched layout, forwards or reversed.
+calls.py         Calls of other kernels, and memory that is known by its address.
 sharing.py       One task's part of a loop, for kernels that run on several threads.
 staging.py       The decorators that turn a staged function into compiled code.
 bounds.py        Bounds checks for the checked mode.

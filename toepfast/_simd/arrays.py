@@ -6,7 +6,7 @@
     Array, complex  scalars 2k and 2k + 1, as NumPy stores them    a Complex, by two shuffles
     ComplexVectors  W real parts from scalar 2 W k on, then        a Complex of W lanes,
                     W imaginary parts                              with no shuffle
-    IndexArray      64-bit integer k                               an Index
+    IndexArray      integer k                                      an Index
 
 A *scalar* is a real number in the precision of the kernel, and W is its `lane_count`.
 
@@ -28,6 +28,7 @@ from toepfast._runtime.memory import CACHE_LINE
 from toepfast._simd.bounds import Bounds
 from toepfast._simd.control import (
     INT32,
+    INT64,
     Condition,
     Emitter,
     Index,
@@ -112,12 +113,16 @@ class Array(Indexed):
         self.doubles_per_entry = 2 if is_complex else 1
         self.bounds = bounds or Bounds(data, (size * self.doubles_per_entry).value, scalar_bytes())
 
-    def section(self, start: Integer, size: Index) -> Array:
+    def section(self, start: Integer, size: Integer) -> Array:
         """The `size` entries from `start` on.
 
         It keeps the `bounds` of the whole array, since kernels read the margins around their rows.
         """
-        return Array(self.address(start), size, self.is_complex, self.bounds)
+        return Array(self.address(start), Index.of(size), self.is_complex, self.bounds)
+
+    def rest(self, start: Integer) -> Array:
+        """The entries from `start` on."""
+        return self.section(start, self.size - start)
 
     def doubles(self) -> Array:
         """The same memory as a real array, for loops that treat real and imaginary parts alike."""
@@ -215,21 +220,21 @@ def on_stack(size: int, is_complex: bool = False) -> Array:
 
 
 class IndexArray(Indexed):
-    """Contiguous 64-bit integers, loaded and stored one at a time."""
+    """Contiguous integers, loaded and stored one at a time. Those of 32 bits can only be loaded."""
 
     def __init__(self, data: ir.Value, bounds: Bounds) -> None:
-        self._data = data
-        self._bounds = bounds
+        self.data = data
+        self.bounds = bounds
 
     def __getitem__(self, index: Integer) -> Index:
-        return Index(builder().load(_pointer(self._data, index, 1, self._bounds)))
+        return Index(builder().sext(builder().load(_pointer(self.data, index, 1, self.bounds)), INT64))
 
     def __setitem__(self, index: Integer, value: Integer) -> None:
-        builder().store(integer_value(value), _pointer(self._data, index, 1, self._bounds))
+        builder().store(integer_value(value), _pointer(self.data, index, 1, self.bounds))
 
     def section(self, start: Integer) -> IndexArray:
         """The entries from `start` on."""
-        return IndexArray(builder().gep(self._data, [integer_value(start)]), self._bounds)
+        return IndexArray(builder().gep(self.data, [integer_value(start)]), self.bounds)
 
 
 class Padded(Indexed):

@@ -10,8 +10,8 @@ just once, to emit it as a *block* of the kernel. Two rules follow, and the emit
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -45,8 +45,18 @@ class Emitter:
 
     current: ClassVar[Emitter]
 
-    def __init__(self, builder: ir.IRBuilder, tally: ir.Value | None, precision: Precision = FLOAT64) -> None:
+    def __init__(
+        self,
+        builder: ir.IRBuilder,
+        tally: ir.Value | None,
+        precision: Precision = FLOAT64,
+        context: Any = None,
+    ) -> None:
         """`tally` points to the table of flop counts, or is None for the plain form of the kernel."""
+        #: Numba's target context.
+        self.context = context
+        #: Numba's type and value of the tally, for passing it on to another kernel.
+        self.tally_argument: tuple[Any, Any] = (None, None)
         self._builder = builder
         self._tally = tally
         self.precision = precision
@@ -103,6 +113,11 @@ def builder() -> Any:
     return Emitter.current.builder
 
 
+def counted_as(row: int) -> AbstractContextManager[None]:
+    """A part of a kernel whose flops go to another row of the tally."""
+    return Emitter.current.counting_into(row)
+
+
 def lane_count() -> int:
     """W, the lanes of a vector register in the precision of the kernel being compiled."""
     return Emitter.current.precision.width
@@ -148,6 +163,14 @@ class Condition(Register):
 
     def __or__(self, other: Condition) -> Condition:
         return Condition(builder().or_(self.value, condition_value(other, "|", self.width)))
+
+
+def any_lane(condition: Condition) -> Condition:
+    """Whether a condition holds in at least one lane."""
+    if condition.width == 1:
+        return condition
+    bits = builder().bitcast(condition.value, ir.IntType(condition.width))
+    return Condition(builder().icmp_unsigned("!=", bits, bits.type(0)))
 
 
 def check_condition(condition: object, user: str) -> None:
@@ -232,6 +255,10 @@ class Index(Register):
         """The run-time ``max(self, limit)``."""
         return Index(builder().select((self > limit).value, self.value, integer_value(limit)))
 
+    def lowest_bit(self) -> Index:
+        """``self & -self``: the largest power of two that divides it, or 0 for 0."""
+        return self._apply("and_", Index.of(0) - self)
+
     def bit_length(self) -> Index:
         """The number of binary digits, like `int.bit_length`."""
         leading_zeros = builder().ctlz(self.value, cgutils.false_bit)
@@ -251,6 +278,12 @@ def integer_value(integer: Integer) -> ir.Value:
     return INT64(int(integer))
 
 
+def choose(condition: Condition, chosen: Integer, otherwise: Integer) -> Index:
+    """`values.select` for integers."""
+    holds = condition_value(condition, "choose")
+    return Index(builder().select(holds, integer_value(chosen), integer_value(otherwise)))
+
+
 def loop(start: Integer, stop: Integer, step: Integer = 1) -> Iterator[Index]:
     """The run-time ``range(start, stop, step)``, for a positive step."""
     if isinstance(step, int) and step < 1:
@@ -258,6 +291,19 @@ def loop(start: Integer, stop: Integer, step: Integer = 1) -> Iterator[Index]:
     limits = map(integer_value, (start, stop, step))
     with cgutils.for_range_slice(builder(), *limits) as (index, _), Emitter.current.block():
         yield Index(index)
+
+
+def repeat_while(condition: Callable[[], Condition]) -> Iterator[None]:
+    """The run-time ``while condition():``, written as ``for _ in repeat_while(lambda: ...):``."""
+    test, body, end = (builder().append_basic_block(name) for name in ("test", "body", "end"))
+    builder().branch(test)
+    builder().position_at_end(test)
+    builder().cbranch(condition_value(condition(), "repeat_while"), body, end)
+    builder().position_at_end(body)
+    with Emitter.current.block():
+        yield
+    builder().branch(test)
+    builder().position_at_end(end)
 
 
 @contextmanager

@@ -5,6 +5,7 @@
     @kernel      Python                            f(x, y)
     @job_kernel  Python, usually by `run_jobs`     f(tally, x, y)
     @staged      `@serial` code, which inlines it  f(tally, x, y)
+    @callee      another kernel, by its address    call(address, x, y)
 
 The tally is the table of flop counts (see `flop_counts`), or None. These are two types to Numba, so it
 compiles the counted form separately, and the plain form holds no trace of counting.
@@ -12,7 +13,7 @@ compiles the counted form separately, and the plain form holds no trace of count
     the caller passes                               the function gets
     ----------------------------------------------  -------------------------------------
     a C-contiguous array of float64 or complex128   an Array, flattened
-    a C-contiguous array of int64                   an IndexArray, flattened
+    a C-contiguous array of int64 or int32          an IndexArray, flattened
     a float                                         a Real
     an integer                                      an Index
     None, or a literal int or bool in Numba code    that Python value, so that it unrolls
@@ -87,8 +88,8 @@ def _stand_in(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, val
         if kind.dtype in (types.float64, types.complex128, types.float32):
             data = builder.bitcast(array.data, scalar_type().as_pointer())
             return Array(data, Index(array.nitems), is_complex=kind.dtype == types.complex128)
-        if kind.dtype == types.int64:
-            return IndexArray(array.data, Bounds(array.data, array.nitems))
+        if kind.dtype in (types.int64, types.int32):
+            return IndexArray(array.data, Bounds(array.data, array.nitems, kind.dtype.bitwidth // 8))
     return NotImplemented
 
 
@@ -138,7 +139,8 @@ class _StagedFunction:
             tally = context.make_array(tally_type)(context, builder, values[0]).data
         else:
             raise TypeError(f"the first argument of {self._name} must be the tally or None, not {tally_type}")
-        emitter = Emitter(builder, tally, self._precision_of(kinds))
+        emitter = Emitter(builder, tally, self._precision_of(kinds), context)
+        emitter.tally_argument = tally_type, values[0]
         with emitter.counting_into(self._row), emitter.block():
             arguments = [_stand_in(context, builder, *pair) for pair in zip(kinds, values[1:], strict=True)]
             self._check_arguments(kinds, arguments)
@@ -273,4 +275,17 @@ def addressed_kernel(body: Function, row: int) -> Any:
 
 def kernel(body: Function) -> Function:
     """Make `body` callable from Python, with just its own arguments. It is compiled on first use."""
-    return _forwarder(body, job_kernel(body), takes_tally=False)
+    compiled = job_kernel(body)
+    function = _forwarder(body, compiled, takes_tally=False)
+    vars(function)["with_tally"] = compiled
+    return function
+
+
+def with_tally(function: Function) -> Any:
+    """The `job_kernel` behind a `kernel`, which `portable` code can call."""
+    return vars(function)["with_tally"]
+
+
+def callee(body: Function) -> Any:
+    """A kernel that only other kernels call, by its address."""
+    return addressed_kernel(body, reserve_row(body.__name__))

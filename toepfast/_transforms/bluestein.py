@@ -18,7 +18,9 @@ The squares are reduced modulo the chirp's period in integer arithmetic, so larg
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._fft.plan import plain_engine, schedule_for, tables_for
+from toepfast._fft.engine import run_steps
+from toepfast._fft.linking import engine_for
+from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.roots import chirp
 from toepfast._fft.schedule import block_output_order
 from toepfast._fft.sizes import fast_size
@@ -52,8 +54,8 @@ def _spectrum(diagonals: Vector, m: int, precision: Precision) -> Vector:
     column[m - n + 1 : m], column[2 * m - n + 1 :] = diagonals.imag[: n - 1], -diagonals.real[: n - 1]
     spectrum = np.empty(2 * m)
     schedule = schedule_for(m, False, 1)
-    arguments = (scratch(2 * m), spectrum, tables_for(m, 1), schedule.steps, schedule.bounds)
-    plain_engine(False)(None, 0, 1, column, column, 1, *arguments)
+    arguments = (scratch(2 * m), spectrum, tables_for(m, 1), schedule.code)
+    run_steps(None, 0, 1, engine_for(schedule.slots), column, column, 1, *arguments)
     if precision is FLOAT64:
         return spectrum
 

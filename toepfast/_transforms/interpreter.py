@@ -13,10 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._runtime.addresses import array_at, call_at
+from toepfast._fft.engine import call_engine
+from toepfast._runtime.addresses import array_at, call_at, rest
 from toepfast._runtime.compiling import brief, internal, serial
 from toepfast._runtime.memory import stack_memory
 from toepfast._runtime.numpy_objects import READABLE, WRITABLE, data_of
+from toepfast._simd.arrays import Array, IndexArray, either
+from toepfast._simd.calls import integers_at, read_record
+from toepfast._simd.control import Index
+from toepfast._simd.staging import callee
 from toepfast._transforms.instructions import HEADER_FIELDS, STEP_FIELDS, Header
 from toepfast._transforms.lanes import GROUPS_AT, PITCH_AT, STRIPS_AT, WIDTH_AT, gather_strip, scatter_strip
 
@@ -31,11 +36,12 @@ class EngineStep(NamedTuple):
     """
 
     opcode: int
-    #: The address of the engine, once the code is linked.
+    #: The engine, once the code is linked.
     engine: int
-    #: The addresses of the `steps` of its schedule, and of the `bounds` from this phase on.
-    steps: int
-    bounds: int
+    #: The address and the size of its schedule's code, and the job of task 0 in this phase.
+    code: int
+    code_size: int
+    first_job: int
     #: The place in the arena of the vector to convolve, and its size.
     vector_start: int
     vector_size: int
@@ -46,9 +52,6 @@ class EngineStep(NamedTuple):
     #: Where in the program's tables the spectrum starts, and its size: 0 if there is none.
     spectrum_start: int
     spectrum_size: int
-    #: The shape of the schedule's `steps`.
-    step_rows: int
-    step_columns: int
 
 
 class ShortCall(NamedTuple):
@@ -67,43 +70,19 @@ _CODE_ADDRESS, _N, _NDARRAY, _DTYPE = range(len(ShortCall._fields))
 _SHORT_CALL_FIELDS = len(ShortCall._fields)
 
 
-@internal
+@callee
 def run_engine_step(
-    tally: Vector | None,
-    task: int,
-    tasks: int,
-    code: Vector,
-    at: int,
-    arena: Vector,
-    x: Vector,
-    y: Vector,
-    tables: Vector,
+    task: Index, tasks: Index, code: IndexArray, at: Index, arena: Array, x: Array, y: Array, tables: Array
 ) -> None:
     """The kernel of the `EngineStep` at ``code[at]``."""
-    step = EngineStep(
-        code[at],
-        code[at + 1],
-        code[at + 2],
-        code[at + 3],
-        code[at + 4],
-        code[at + 5],
-        code[at + 6],
-        code[at + 7],
-        code[at + 8],
-        code[at + 9],
-        code[at + 10],
-        code[at + 11],
-    )
-    vector = arena[step.vector_start : step.vector_start + step.vector_size]
-    work = arena[step.work_start :]
+    step: Any = read_record(EngineStep, code.section(at))
+    vector = arena.section(step.vector_start, step.vector_size)
+    work = arena.rest(step.work_start)
     # The engine writes a transform to its argument `spectrum`, so that is then the work array.
-    spectrum = (
-        tables[step.spectrum_start : step.spectrum_start + step.spectrum_size] if step.spectrum_size else work
-    )
-    steps = array_at(step.steps, (step.step_rows, step.step_columns), np.int32)
-    bounds = array_at(step.bounds, (tasks + 1,), np.int64)
-    arguments = (vector, vector, 1, work, spectrum, tables[step.twiddles_start :], steps, bounds)
-    call_at(step.engine, tally, task, tasks, arguments)
+    spectrum = either(step.spectrum_size > 0, tables.section(step.spectrum_start, step.spectrum_size), work)
+    twiddles = tables.rest(step.twiddles_start)
+    schedule = integers_at(step.code, step.code_size, bits=32)
+    call_engine(step.engine, step.first_job + task, vector, vector, work, spectrum, twiddles, schedule)
 
 
 @internal
@@ -148,10 +127,17 @@ def run_sequences(
         return
     x_size = xs.size // count
     y_size = ys.size // count
-    arena = arenas[job * code[_ARENA_SIZE] :]
+    arena = rest(arenas, job * code[_ARENA_SIZE])
     for item in range(job * count // tasks, (job + 1) * count // tasks):
         _run_steps(
-            tally, 0, 1, code, range(code[_STEP_COUNT]), arena, xs[item * x_size :], ys[item * y_size :]
+            tally,
+            0,
+            1,
+            code,
+            range(code[_STEP_COUNT]),
+            arena,
+            rest(xs, item * x_size),
+            rest(ys, item * y_size),
         )
 
 
@@ -173,11 +159,11 @@ def run_strips(
     group_size = strips[PITCH_AT] * strips[WIDTH_AT]
     lanes_size = strips[GROUPS_AT] * group_size
     room = array_at(scratch.ctypes.data, (scratch.nbytes // xs.itemsize,), xs)
-    lanes = room[job * (lanes_size + code[_ARENA_SIZE] * strips[WIDTH_AT]) :]
-    arena = lanes[lanes_size:]
+    lanes = rest(room, job * (lanes_size + code[_ARENA_SIZE] * strips[WIDTH_AT]))
+    arena = rest(lanes, lanes_size)
     for strip in range(job * strips[STRIPS_AT] // tasks, (job + 1) * strips[STRIPS_AT] // tasks):
         for group in range(gather_strip(tally, xs, lanes, strips, strip)):
-            x = lanes[group * group_size :]
+            x = rest(lanes, group * group_size)
             _run_steps(tally, 0, 1, code, range(code[_STEP_COUNT]), arena, x, x)
         scatter_strip(tally, ys, lanes, strips, strip)
 

@@ -34,7 +34,7 @@ from numpy.typing import ArrayLike
 
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
-from toepfast._fft.plan import engine_address
+from toepfast._fft.linking import engine_for
 from toepfast._fft.schedule import Schedule
 from toepfast._products.base import Product, check_count, each_vector
 from toepfast._runtime.addresses import start_of
@@ -143,6 +143,8 @@ class Program(Product):
     arena: int
     #: The arrays whose addresses the code holds.
     held: list[Vector]
+    #: The slots of all steps of the FFT engine.
+    engine_slots: frozenset[int]
 
     @property
     def nbytes(self) -> int:
@@ -159,7 +161,7 @@ class Program(Product):
             at = HEADER_FIELDS + step * STEP_FIELDS
             if opcode == ENGINE:
                 code[at] = _engine_step_address(self.precision, is_counted)
-                code[at + _ENGINE_ADDRESS] = engine_address(False, self.precision)
+                code[at + _ENGINE_ADDRESS] = engine_for(self.engine_slots, False, self.precision)
             else:
                 code[at] = variant_address(opcode, self.layout, self.precision)
         return code
@@ -255,6 +257,7 @@ class ProgramWriter:
         self._integers: list[Vector] = []
         self._integer_count = 0
         self._held: list[Vector] = []
+        self._engine_slots: frozenset[int] = frozenset()
         self._arena_top = 0
         self._outer_tops: list[int] = []
         self._arena_size = 0
@@ -333,24 +336,12 @@ class ProgramWriter:
         A transform works in place in `work`. A convolution also needs a `vector` in the arena, which it
         overwrites, and a `spectrum` in the tables.
         """
-        self._held += schedule.steps, schedule.bounds
-        steps, bounds = start_of(schedule.steps), start_of(schedule.bounds)
+        self._held.append(schedule.code)
+        self._engine_slots |= schedule.slots
+        code = start_of(schedule.code), schedule.code.size
         work_start = work * self.width if self.batched else work
-        for phase in range(schedule.phases):
-            its_bounds = bounds + phase * self.tasks * schedule.bounds.itemsize
-            self._append(
-                EngineStep(
-                    ENGINE,
-                    0,
-                    steps,
-                    its_bounds,
-                    *vector,
-                    work_start,
-                    twiddles,
-                    *spectrum,
-                    *schedule.steps.shape,
-                )
-            )
+        for first_job in range(0, schedule.phases * self.tasks, self.tasks):
+            self._append(EngineStep(ENGINE, 0, *code, first_job, *vector, work_start, twiddles, *spectrum))
 
     def finish(self) -> Program:
         """Pack what has been written into a program."""
@@ -368,4 +359,13 @@ class ProgramWriter:
         )
         code = np.concatenate([np.array([*header, *self._fields], np.int64), *self._integers])
         held = [tables, *self._held]
-        return Program(self._layout, self.precision, self.tasks, code, self._opcodes, self._arena_size, held)
+        return Program(
+            self._layout,
+            self.precision,
+            self.tasks,
+            code,
+            self._opcodes,
+            self._arena_size,
+            held,
+            self._engine_slots,
+        )

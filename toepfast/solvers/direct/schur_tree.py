@@ -24,7 +24,7 @@ vector a, from which the Gohberg-Semencul formula gives the inverse.
 4. *Join*: multiply the matrices of the two halves.
 
 This is a binary tree, whose leaves take LEAF steps one by one. The root has `top` steps: the least LEAF 2^l,
-with l >= 1, that is at least n - 1. Nodes that begin after step n - 1 are left out. Cached Numba functions
+with l >= 1, that is at least n - 1. Nodes that begin after step n - 1 are left out. A kernel
 cannot recurse, so `run_schur` takes the leaves from left to right. After each it walks towards the root: it
 joins while it comes from a second half, and on coming from a first half it advances and stops.
 
@@ -63,18 +63,18 @@ import numpy as np
 
 from toepfast._core.arrays import REAL, Vector, frozen
 from toepfast._core.progress import report_progress
-from toepfast._fft.plan import engine_address, schedule_for, tables_for
+from toepfast._fft.engine import call_engine, engine_code, slots_of
+from toepfast._fft.linking import engine_for
+from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.schedule import inverse_steps
-from toepfast._runtime.addresses import call_at
-from toepfast._runtime.compiling import serial
 from toepfast._runtime.cpu import WIDTH
-from toepfast._runtime.flop_counts import active_tally
+from toepfast._runtime.flop_counts import reserve_row
 from toepfast._runtime.memory import CACHE_LINE, aligned
 from toepfast._runtime.table_cache import cached
-from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array, ComplexVectors, Span, on_stack
-from toepfast._simd.control import Index, loop
-from toepfast._simd.staging import staged
+from toepfast._simd.accumulators import Cell, Variable
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span, on_stack
+from toepfast._simd.control import Index, Integer, choose, counted_as, loop, repeat_while, when
+from toepfast._simd.staging import kernel
 from toepfast._simd.values import (
     Complex,
     Number,
@@ -113,6 +113,8 @@ _FIRST_LEAVES = 8
 
 # No call takes more leaves than this, so that Ctrl-C is heard.
 _MOST_LEAVES = 2**13
+
+_LEAF_ROW, _ADVANCE_ROW, _JOIN_ROW = map(reserve_row, ("schur_leaf", "schur_advance", "schur_join"))
 
 
 def _constant_term(register: Number) -> Number:
@@ -182,7 +184,6 @@ def _emit_polynomials(gammas: Array, p: Array, q: Array) -> None:
         RealView(q).backwards(Index.of(LEAF - 1))[Span(start)] = q_register.value.conj()
 
 
-@staged
 def schur_leaf(u: Array, v: Array, p: Array, q: Array, pivots: Array, count: Index) -> None:
     """Take `count` steps, then steps with gamma = 0 up to LEAF, which leave p and q as they are.
 
@@ -205,7 +206,6 @@ def _times_monomial(spectrum: Complex, is_complex: bool, divide: bool) -> Comple
     return -spectrum.times_i() if divide else spectrum.times_i()
 
 
-@staged
 def schur_advance(model: Array, ps: Array, qs: Array, us: Array, vs: Array) -> None:
     """In the spectra: (u, v) <- (p u + q v, q# u + p# v) / z^m. Of `model` only the dtype is used."""
     p_values, q_values, u_values, v_values = map(ComplexVectors, (ps, qs, us, vs))
@@ -218,7 +218,6 @@ def schur_advance(model: Array, ps: Array, qs: Array, us: Array, vs: Array) -> N
         v_values[k] = new_v
 
 
-@staged
 def schur_join(model: Array, ps: Array, qs: Array, later_ps: Array, later_qs: Array) -> None:
     """In the spectra: (p2, q2) <- (p2 p + q2 q#, p2 q + q2 p#), where p2 and q2 are the later polynomials.
 
@@ -235,96 +234,115 @@ def schur_join(model: Array, ps: Array, qs: Array, later_ps: Array, later_qs: Ar
         q2_values[k] = joined_q
 
 
-@serial
-def _transform_pair(
-    tally: Vector | None,
-    fft: tuple[int, Vector, Vector, Vector, Vector],
-    job: int,
-    f: Vector,
-    g: Vector,
-    f_spectrum: Vector,
-    g_spectrum: Vector,
-) -> None:
-    """Run a job of a `_Plan` on the polynomials f and g.
+class _Tree:
+    """The storage of the table above, and the transforms of a `_Plan`, as a kernel sees them."""
 
-    A forward job pads them with zeros and writes their spectra. An inverse job reads the spectra, and fills
-    them with the leading coefficients.
-    """
-    engine, work, tables, steps, bounds = fft
-    for sequence, spectrum in ((f, f_spectrum), (g, g_spectrum)):
-        call_at(engine, tally, job, 1, (sequence, sequence, 1, work, spectrum, tables, steps, bounds))
+    def __init__(
+        self,
+        vectors: Array,
+        spectra: Array,
+        engine: Index,
+        tables: Array,
+        starts: IndexArray,
+        code: IndexArray,
+    ) -> None:
+        self.top = vectors.size // VECTORS_LENGTH
+        self.u, self.v, self.p, self.q = (vectors.rest(part * self.top) for part in (U, V, P, Q))
+        self._spectra = spectra
+        self._plan = engine, tables, starts, code
+
+    def stored_at(self, begin: Index) -> Index:
+        """Where u and v lie for a node that begins at this step.
+
+        Go up to the largest node that begins there. Unless that is the root it is a second half, whose size
+        is the largest power of two that divides `begin`. A node is stored from the entry of its size.
+        """
+        return choose(begin > 0, begin.lowest_bit(), self.top)
+
+    def spectra(self, half: Index) -> tuple[list[Array], list[Array]]:
+        """The two kept spectra and the two operands of a node of 2 `half` steps."""
+        unit = self._spectra.size // SPECTRA_LENGTH
+        size = 2 * half * self.u.doubles_per_entry
+        kept = [self._spectra.section(part * unit + size, size) for part in (KEPT_P, KEPT_Q)]
+        return kept, [self._spectra.section(part * unit, size) for part in (OPERAND_1, OPERAND_2)]
+
+    def transform(
+        self,
+        level: Index,
+        pair: Sequence[Array],
+        start: Integer,
+        stop: Index,
+        spectra: Sequence[Array],
+        back: bool,
+    ) -> None:
+        """Between the coefficients from `start` to `stop` of two polynomials, and their spectra.
+
+        Going forward pads them with zeros, and going `back` fills them with the leading coefficients.
+        """
+        engine, tables, starts, code = self._plan
+        work = self._spectra.rest(FFT_WORK * (self._spectra.size // SPECTRA_LENGTH))
+        for polynomial, spectrum in zip(pair, spectra, strict=True):
+            f = polynomial.section(start, stop - start)
+            call_engine(engine, 2 * level + int(back), f, f, work, spectrum, tables.rest(starts[level]), code)
 
 
-@serial
+def _emit_advance(tree: _Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
+    kept, operands = tree.spectra(half)
+    stored_at = tree.stored_at(begin)
+    tree.transform(level, (tree.p, tree.q), 0, half, kept, back=False)
+    tree.transform(level, (tree.u, tree.v), stored_at, stored_at + count, operands, back=False)
+    with counted_as(_ADVANCE_ROW):
+        schur_advance(tree.p, *kept, *operands)
+    tree.transform(level, (tree.u, tree.v), half, count, operands, back=True)
+
+
+def _emit_join(tree: _Tree, level: Index, half: Index, count: Index) -> None:
+    kept, operands = tree.spectra(half)
+    tree.transform(level, (tree.p, tree.q), 0, count - half, operands, back=False)
+    with counted_as(_JOIN_ROW):
+        schur_join(tree.p, *kept, *operands)
+    tree.transform(level, (tree.p, tree.q), 0, count, operands, back=True)
+
+
+@kernel
 def run_schur(
-    tally: Vector | None,
-    first: int,
-    last: int,
-    steps: int,
-    vectors: Vector,
-    spectra: Vector,
-    pivots: Vector,
-    engine: int,
-    tables: Vector,
-    table_starts: Vector,
-    engine_steps: Vector,
-    bounds: Vector,
+    first: Index,
+    last: Index,
+    steps: Index,
+    vectors: Array,
+    spectra: Array,
+    pivots: Array,
+    engine: Index,
+    tables: Array,
+    table_starts: IndexArray,
+    code: IndexArray,
 ) -> None:
     """Run the leaves in ``range(first, last)``, and the advances and joins that follow each.
 
-    `steps` is n - 1, `engine` is the address of the FFT engine, and the arguments after it are a `_Plan`.
-
-    To find the u and v of a node that begins at step b > 0, go up to the largest node that begins there. It
-    is a second half, and its size is the largest power of two that divides b, which is ``b & -b``. That size
-    is also where its u and v are stored. For a leaf it is ``LEAF * (leaf & -leaf)``. For b = 0 the largest
-    node is the root.
+    `steps` is n - 1, `engine` is that of the FFT, and the arguments after it are a `_Plan`.
     """
-    top = vectors.size // VECTORS_LENGTH
-    u, v = vectors[U * top :], vectors[V * top :]
-    p, q = vectors[P * top :], vectors[Q * top :]
-    unit = spectra.size // SPECTRA_LENGTH  # the doubles in `top` entries
-    doubles_per_entry = unit // top
-    work = spectra[FFT_WORK * unit :]
+    tree = _Tree(vectors, spectra, engine, tables, table_starts, code)
+    for leaf in loop(first, last):
+        start = LEAF * leaf
+        u, v = (series.rest(tree.stored_at(start)) for series in (tree.u, tree.v))
+        with counted_as(_LEAF_ROW):
+            schur_leaf(u, v, tree.p, tree.q, pivots.rest(start), (steps - start).at_most(LEAF))
 
-    for leaf in range(first, last):
-        begin = LEAF * leaf
-        stored_at = begin & -begin if begin else top
-        schur_leaf(tally, u[stored_at:], v[stored_at:], p, q, pivots[begin:], min(LEAF, steps - begin))
-
-        # p and q are now those of the completed node number `child` among the nodes of `half` steps.
-        child = leaf
-        half = LEAF
-        level = 0
-        while half < top:
+        # p and q are those of a completed node of `size` steps, which holds this leaf.
+        size = Cell(Index.of(LEAF))
+        for _ in repeat_while(lambda size=size: size.value < tree.top):  # type: ignore[misc]
+            half = size.value
+            level = (half // LEAF).bit_length() - 1
             # Its parent has `count` steps from step `begin` on: 2 half, unless the matrix ends first.
-            begin = (child - child % 2) * half
-            count = min(2 * half, steps - begin)
-            if count > half:  # otherwise it has no second half, and its p and q are the child's
-                size = 2 * half * doubles_per_entry
-                kept_p = spectra[KEPT_P * unit + size : KEPT_P * unit + 2 * size]
-                kept_q = spectra[KEPT_Q * unit + size : KEPT_Q * unit + 2 * size]
-                operand_1 = spectra[OPERAND_1 * unit : OPERAND_1 * unit + size]
-                operand_2 = spectra[OPERAND_2 * unit : OPERAND_2 * unit + size]
-                fft = (engine, work, tables[table_starts[level] :], engine_steps, bounds)
-                forward = 2 * level
-                inverse = 2 * level + 1
-
-                if child % 2 == 0:
-                    stored_at = begin & -begin if begin else top
-                    stored = slice(stored_at, stored_at + count)
-                    _transform_pair(tally, fft, forward, p[:half], q[:half], kept_p, kept_q)
-                    _transform_pair(tally, fft, forward, u[stored], v[stored], operand_1, operand_2)
-                    schur_advance(tally, p, kept_p, kept_q, operand_1, operand_2)
-                    _transform_pair(tally, fft, inverse, u[half:count], v[half:count], operand_1, operand_2)
-                    break  # on to the first leaf of the second half
-
-                later = count - half
-                _transform_pair(tally, fft, forward, p[:later], q[:later], operand_1, operand_2)
-                schur_join(tally, p, kept_p, kept_q, operand_1, operand_2)
-                _transform_pair(tally, fft, inverse, p[:count], q[:count], operand_1, operand_2)
-            child //= 2
-            half *= 2
-            level += 1
+            begin = start - start % (2 * half)
+            count = (steps - begin).at_most(2 * half)
+            size.value = 2 * half
+            with when(start >= begin + half):
+                _emit_join(tree, level, half, count)
+            # A first half with no second one is the whole of its parent.
+            with when((start < begin + half) & (count > half)):
+                _emit_advance(tree, level, half, begin, count)
+                size.value = tree.top  # on to the first leaf of the second half
 
 
 class _Plan(NamedTuple):
@@ -334,15 +352,14 @@ class _Plan(NamedTuple):
     tables: Vector
     #: Where those of each level start.
     table_starts: Vector
-    #: The engine's steps. Job 2l is the forward transform of level l, and job 2l + 1 is its inverse.
-    steps: Vector
-    #: Job j is ``steps[bounds[j]:bounds[j + 1]]``.
-    bounds: Vector
+    #: The engine's code. Job 2l is the forward transform of level l, and job 2l + 1 is its inverse.
+    code: Vector
+    slots: frozenset[int]
 
     @property
     def nbytes(self) -> int:
         """Bytes held, for the table cache."""
-        return sum(array.nbytes for array in self)
+        return self.tables.nbytes + self.code.nbytes
 
 
 @cached
@@ -361,11 +378,12 @@ def _plan(levels: int, is_complex: bool) -> _Plan:
         jobs.append(schedule_for(points, False, 1).steps)
         jobs.append(inverse_steps(schedule_for(points, True, 1)))
     table_starts = np.cumsum([0, *map(len, tables)], dtype=np.int64)
+    steps = np.concatenate(jobs)
     return _Plan(
         tables=frozen(np.concatenate(tables, out=aligned(table_starts[-1]))),
         table_starts=frozen(table_starts),
-        steps=frozen(np.concatenate(jobs)),
-        bounds=frozen(np.cumsum([0, *map(len, jobs)], dtype=np.int64)),
+        code=engine_code(steps, np.cumsum([0, *map(len, jobs)])),
+        slots=slots_of(steps),
     )
 
 
@@ -392,14 +410,15 @@ def schur_by_tree(u: Vector, v: Vector) -> Transfer | None:
     spectra = aligned(SPECTRA_LENGTH * top * doubles_per_entry)
     pivots = np.empty(LEAF * leaves + 1)
     pivots[0] = v[0].real
-    arguments = (vectors, spectra, pivots[1:], engine_address(is_complex), *_plan(levels, is_complex))
+    plan = _plan(levels, is_complex)
+    arguments = (vectors, spectra, pivots[1:], engine_for(plan.slots, is_complex), *plan[:3])
 
     first = 0
     while first < leaves:
         report_progress("Schur", first / leaves)
         leaves_in_call = min(max(_FIRST_LEAVES, first), _MOST_LEAVES)
         last = min(first + leaves_in_call, leaves)
-        run_schur(active_tally.get(), first, last, steps, *arguments)
+        run_schur(first, last, steps, *arguments)
         if not is_definite(pivots[LEAF * first : min(LEAF * last, steps) + 1]):
             return None
         first = last

@@ -1,0 +1,168 @@
+"""The kernels of the engine's steps, compiled as schedules need them, and the tables of their addresses.
+
+One size uses about half of the kernels. Only ENTER and LEAVE differ between real and complex data.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from toepfast._core.arrays import COMPLEX, Vector, frozen
+from toepfast._fft import four_step, passes
+from toepfast._fft.engine import (
+    INTERPRETER_SLOT,
+    ODD_RADICES,
+    PRODUCT_RADICES,
+    SLOTS,
+    SLOTS_PER_OP,
+    Op,
+    run_steps,
+)
+from toepfast._runtime.addresses import address_of, start_of
+from toepfast._runtime.compiling import undispatched
+from toepfast._runtime.flop_counts import active_tally, reserve_row
+from toepfast._runtime.precision import FLOAT32, FLOAT64, Precision
+from toepfast._simd.arrays import Array
+from toepfast._simd.control import Index, lane_count, when
+from toepfast._simd.staging import addressed_kernel
+
+Body = Callable[..., None]
+
+_BODIES: dict[Op, Body] = {
+    Op.ENTER: four_step.enter_lanes,
+    Op.LEAVE: four_step.leave_lanes,
+    Op.SPLIT: passes.split_pass,
+    Op.MERGE: passes.merge_pass,
+    Op.ODD_SPLIT: passes.odd_split_pass,
+    Op.ODD_MERGE: passes.odd_merge_pass,
+    Op.PRODUCT_LEAF: passes.product_leaf,
+    Op.TRANSFORM_LEAF: passes.transform_leaf,
+    Op.INVERSE_LEAF: passes.inverse_leaf,
+}
+
+_TALLY_ROWS = {body: reserve_row(body.__name__) for body in (*_BODIES.values(), passes.prime_split_pass)}
+
+# A pass of a larger radix is not unrolled, and all such radices share one kernel.
+_LARGEST_UNROLLED_RADIX = 7
+
+
+def _between_lanes(body: Body) -> Body:
+    def step(first: Index, last: Index, tiles: Index, x: Array, work: Array, table: Array) -> None:
+        is_short = x.size <= tiles * lane_count() ** 2
+        with when(is_short):
+            body(True, x, work, table, tiles, first, last)
+        with when(~is_short):
+            body(False, x, work, table, tiles, first, last)
+
+    return step
+
+
+def _pass(body: Body, unrolled_radix: int) -> Body:
+    def step(
+        first: Index,
+        last: Index,
+        stride: Index,
+        start: Index,
+        rows: Index,
+        blocks: Index,
+        work: Array,
+        table: Array,
+    ) -> None:
+        if body in (passes.split_pass, passes.merge_pass):
+            body(work, table, start, stride, first, last)
+        else:
+            body(unrolled_radix or rows, work, table, start, blocks, stride, first, last)
+
+    return step
+
+
+def _leaf(body: Body, size: int) -> Body:
+    def step(start: Index, blocks: Index, work: Array, spectrum: Array) -> None:
+        body(size, work, spectrum, start, blocks)
+
+    return step
+
+
+# By operation and rows. They are never dropped, since the tables hold the addresses of their machine code.
+_kernels: dict[tuple[Op, int], Any] = {}
+
+
+def _address_for(slot: int, is_complex: bool, precision: Precision) -> int:
+    """That of the kernel which `run_steps` calls for a slot, with the arguments that it passes."""
+    op, rows = Op(slot // SLOTS_PER_OP), slot % SLOTS_PER_OP
+    body = _BODIES[op]
+    if op is Op.ODD_SPLIT and rows > _LARGEST_UNROLLED_RADIX:
+        body, rows = passes.prime_split_pass, 0
+    reals = np.empty(0, precision.dtype)
+    arguments: tuple[object, ...]
+    if op in (Op.ENTER, Op.LEAVE):
+        step, arguments = _between_lanes(body), (0, 0, 0, np.empty(0, COMPLEX) if is_complex else reals)
+    elif Op.SPLIT <= op <= Op.ODD_MERGE:
+        step, arguments = _pass(body, rows), (0,) * 6
+    else:
+        step, arguments = _leaf(body, rows), (0, 0)
+    step.__name__ = f"{body.__name__}_{rows}"
+    kernel = _kernels.setdefault((op, rows), addressed_kernel(step, _TALLY_ROWS[body]))
+    return address_of(kernel, (active_tally.get(), *arguments, reals, reals))
+
+
+def _sample_arguments(tally: Vector | None, is_complex: bool, precision: Precision) -> tuple[object, ...]:
+    """Arguments that select a compiled form of `run_steps`. Only their types matter."""
+    job = tasks = engine = columns = 1
+    xs = ys = np.empty(0, complex if is_complex else precision.dtype)
+    scratch = spectrum = np.empty(0, precision.dtype)
+    tables = frozen(np.empty(0, precision.dtype))
+    code = frozen(np.empty(0, np.int32))
+    return tally, job, tasks, engine, xs, ys, columns, scratch, spectrum, tables, code
+
+
+class _Table:
+    """The addresses of the kernels for one dtype, either counting flops or not."""
+
+    def __init__(self, is_complex: bool, precision: Precision) -> None:
+        self.addresses = np.zeros(SLOTS, np.int64)
+        sample = _sample_arguments(active_tally.get(), is_complex, precision)
+        self.addresses[INTERPRETER_SLOT] = address_of(run_steps, sample)
+        self.engine = int(start_of(self.addresses))
+        self.filled: frozenset[int] = frozenset()
+
+
+# By whether the data are complex, their precision, and whether flop counting is off.
+_tables: dict[tuple[bool, Precision, bool], _Table] = {}
+
+
+def engine_for(slots: frozenset[int], is_complex: bool = False, precision: Precision = FLOAT64) -> int:
+    """The argument `engine` of `run_steps`, ready for steps with these slots. It counts if flops are counted."""
+    key = is_complex, precision, active_tally.get() is None
+    table = _tables.get(key) or _tables.setdefault(key, _Table(is_complex, precision))
+    if not slots <= table.filled:
+        for slot in slots - table.filled:
+            table.addresses[slot] = _address_for(slot, is_complex, precision)
+        table.filled |= slots  # if another thread's update is lost here, its slots are only filled again
+    return table.engine
+
+
+def link_all_steps() -> None:
+    """Compile every kernel that a schedule can need."""
+    rows_by_op = {
+        Op.SPLIT: [passes.PASS_ROWS],
+        Op.MERGE: [passes.PASS_ROWS],
+        Op.ODD_SPLIT: ODD_RADICES,
+        Op.ODD_MERGE: PRODUCT_RADICES,
+        Op.PRODUCT_LEAF: [8, 16, 32],
+        Op.INVERSE_LEAF: [8, 16, 32],
+        Op.TRANSFORM_LEAF: [2, 4, 8, 16, 32],
+    }
+    for is_complex, precision in ((False, FLOAT64), (True, FLOAT64), (False, FLOAT32)):
+        rows_by_op[Op.ENTER] = rows_by_op[Op.LEAVE] = [precision.width]
+        slots = frozenset(op * SLOTS_PER_OP + rows for op, choices in rows_by_op.items() for rows in choices)
+        engine_for(slots, is_complex, precision)
+
+
+@cache
+def plain_interpreter(is_complex: bool) -> Callable[..., None]:
+    """`run_steps` without flop counting and without Numba's dispatch, so the types must be exactly right."""
+    interpreter: Callable[..., None] = undispatched(run_steps, _sample_arguments(None, is_complex, FLOAT64))
+    return interpreter

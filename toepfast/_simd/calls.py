@@ -1,0 +1,119 @@
+"""Calls from one staged kernel to another, and memory that a kernel knows only by its address.
+
+A loop that merely calls kernels compiles about five times faster when it is staged than when Numba reads it.
+Nothing here is checked: the caller answers for each address, and for the types that the callee was compiled
+for.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from toepfast._runtime.addresses import emit_array, emit_call
+from toepfast._runtime.memory import CACHE_LINE, STACK_BYTES
+from toepfast._simd.arrays import Array, IndexArray, on_stack
+from toepfast._simd.bounds import Bounds
+from toepfast._simd.control import (
+    INT64,
+    Emitter,
+    Index,
+    Integer,
+    builder,
+    integer_value,
+    scalar_bytes,
+    scalar_type,
+    when,
+)
+from toepfast._simd.values import Real, call_builtin
+
+Record = TypeVar("Record", bound=tuple[Any, ...])
+
+
+def numbers_at(address: Index, size: Integer, is_complex: bool = False) -> Array:
+    """The array of `size` entries at an address."""
+    return Array(builder().inttoptr(address.value, scalar_type().as_pointer()), Index.of(size), is_complex)
+
+
+def integers_at(address: Index, size: Integer, bits: int = 64) -> IndexArray:
+    """The same for integers."""
+    data = builder().inttoptr(address.value, ir.IntType(bits).as_pointer())
+    return IndexArray(data, Bounds(data, integer_value(size), bits // 8))
+
+
+def read_record(kind: type[Record], integers: IndexArray) -> Record:
+    """A named tuple of the first few integers."""
+    return kind(*(integers[field] for field in range(len(kind._fields))))  # type: ignore[attr-defined]
+
+
+def record_at(kind: type[Record], address: Index) -> Record:
+    """The same for the integers at an address."""
+    return read_record(kind, integers_at(address, len(kind._fields)))  # type: ignore[attr-defined]
+
+
+def address_of_array(array: Array | IndexArray) -> Index:
+    """That of its first entry."""
+    return Index(builder().ptrtoint(array.data, INT64))
+
+
+def as_entries(doubles: Array, is_complex: bool) -> Array:
+    """The memory of a real array, as real or as complex entries."""
+    return Array(doubles.data, doubles.size // (2 if is_complex else 1), is_complex, doubles.bounds)
+
+
+def _typed(argument: Array | IndexArray | Real | Integer | None) -> tuple[types.Type, ir.Value]:
+    """Numba's type and value for an argument. An `IndexArray` must not be a section."""
+    context = Emitter.current.context
+    if argument is None:
+        return types.none, context.get_dummy_value()
+    if isinstance(argument, Real):
+        return types.float64, argument.value
+    if isinstance(argument, Array):
+        real = types.float64 if scalar_bytes() == 8 else types.float32
+        dtype, size = types.complex128 if argument.is_complex else real, argument.size.value
+    elif isinstance(argument, IndexArray):
+        dtype, size = types.Integer.from_bitwidth(8 * argument.bounds.word_bytes), argument.bounds.words
+    else:
+        return types.int64, integer_value(argument)
+    kind = types.Array(dtype, 1, "C")
+    return kind, emit_array(context, builder(), kind, address_of_array(argument).value, [size])
+
+
+def _call(result: types.Type, address: Index, arguments: tuple[Any, ...]) -> ir.Value:
+    kinds, values = zip(Emitter.current.tally_argument, *map(_typed, arguments), strict=True)
+    return emit_call(Emitter.current.context, builder(), address.value, result, kinds, values)
+
+
+def call(address: Index, *arguments: Array | IndexArray | Real | Integer | None) -> None:
+    """Call the kernel at an address, with this kernel's tally in front. Arrays go as vectors."""
+    _call(types.none, address, arguments)
+
+
+def call_for_index(address: Index, *arguments: Array | IndexArray | Real | Integer | None) -> Index:
+    """The same for a kernel that returns an integer."""
+    return Index(_call(types.int64, address, arguments))
+
+
+@contextmanager
+def temporary(doubles: Index) -> Iterator[Array]:
+    """A block with an aligned array: on the stack if it fits, and otherwise on the heap.
+
+    If there is no memory, the block is skipped. This is for calls that do not come from Python, which would
+    pass its scratch.
+    """
+    stack = on_stack((STACK_BYTES + CACHE_LINE) // scalar_bytes())
+    size = doubles * scalar_bytes()
+    pointer = cgutils.voidptr_t
+    start = cgutils.alloca_once_value(builder(), address_of_array(stack).value)
+    with when(size > STACK_BYTES):
+        builder().store(
+            builder().ptrtoint(call_builtin("malloc", pointer, (size + CACHE_LINE).value), INT64), start
+        )
+    address = Index(builder().load(start))
+    with when(~address.equals(0)):
+        yield numbers_at((address + (CACHE_LINE - 1)) // CACHE_LINE * CACHE_LINE, doubles)
+        with when(size > STACK_BYTES):
+            call_builtin("free", ir.VoidType(), builder().inttoptr(address.value, pointer))
