@@ -9,7 +9,7 @@ import toepfast as tf
 
 NEVER_SLOWER = Speedup("solve_toeplitz against SciPy's, on each family that SciPy solves", each=1)
 WELL_CONDITIONED = {
-    n: Speedup(f"well-conditioned definite, n = {n}", each=x) for n, x in [(4000, 50), (65536, 1000)]
+    n: Speedup(f"well-conditioned definite, n = {n}", each=x) for n, x in [(4000, 80), (65536, 1300)]
 }
 DEFINITE = {n: Speedup(f"any definite, with slogdet, n = {n}", each=x) for n, x in [(4096, 15), (65536, 300)]}
 RANDOM = Speedup("random nonsymmetric, n = 4096", each=2)

@@ -1,14 +1,20 @@
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.signal
 from targets import Limit, Speedup
 
 import toepfast as tf
-from toepfast.bench import workloads
+from toepfast.bench import ipp, workloads
 from toepfast.bench.rivals import SciPy, installed_libraries
+from toepfast.bench.timing import Race
 
 MIXED_SIZES = Speedup("product against cached scipy.fft, mixed sizes", mean=4, each=2)
 POWERS = Speedup("product against cached scipy.fft, 2^10 to 2^22", mean=6)
 BEST = Speedup("product against the best of pyFFTW, ducc0 and MKL", mean=2, each=1)
+IPP = Speedup("product against Intel IPP, 2^10 to 2^20", mean=2.5)
+BANDED = Speedup("banded product, n = 10^6, against the best of convolve and oaconvolve", mean=4, each=1)
+BLOCKS = Speedup("order 16 to 64 times 1000 columns, against matrix multiply", each=0.8)
 IN_CACHE = Speedup("counted Gflop/s over those of matrix multiply, up to 2^15", each=0.5)
 IN_MEMORY = Speedup("counted Gflop/s over those of matrix multiply, at 2^20", each=0.3)
 NO_CLIFF = {
@@ -57,3 +63,42 @@ def test_no_cliff(contest, record, work, n):
     power = 2 ** round(np.log2(n))
     ratio = contest({"power": prepared(power), "n": prepared(n)}, 0.3)["n"]
     record(NO_CLIFF[work], f"n = {n}", ratio * power * np.log(power) / (n * np.log(n)))
+
+
+@pytest.mark.skipif(not ipp.is_installed(), reason="it needs the bench extra, on Linux and x86")
+@pytest.mark.parametrize("exponent", range(10, 21))
+def test_against_ipp(race, exponent):
+    c, r, x = np.random.default_rng(0).standard_normal((3, 2**exponent))
+    A, rival = tf.Toeplitz(c, r), ipp.cached_product(c, r)
+    assert np.allclose(A @ x, rival(x))
+    race(IPP, f"n = 2^{exponent}", lambda: A @ x, lambda: rival(x))
+
+
+@pytest.mark.parametrize("diagonals", [3, 5, 9, 17, 33, 60, 100, 300, 1000, 4000])
+def test_banded(contest, record, diagonals):
+    rng = np.random.default_rng(0)
+    a, x = rng.standard_normal(diagonals), rng.standard_normal(10**6)
+    functions = {
+        "ours": lambda: tf.convolution_matrix(a, x.size) @ x,
+        "convolve": lambda: np.convolve(x, a),
+        "oaconvolve": lambda: scipy.signal.oaconvolve(x, a),
+    }
+    assert np.allclose(functions["ours"](), functions["convolve"]())
+    record(BANDED, f"{diagonals} diagonals", min(contest(functions).values()))
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("n", [16, 20, 32, 37, 48, 64])
+def test_many_short_columns(contest, record, n, order):
+    rng = np.random.default_rng(0)
+    (c, r), X = rng.standard_normal((2, n)), np.asarray(rng.standard_normal((n, 1000)), order=order)
+    # A kept operator races a kept dense matrix, and a new one a new dense matrix.
+    A, dense = tf.Toeplitz(c, r), scipy.linalg.toeplitz(c, r)
+    assert np.allclose(A @ X, dense @ X)
+    kept = contest(
+        {"ours": lambda: A @ X, "dense": lambda: dense @ X, "transposed": lambda: X.T @ dense.T}, 0.2
+    )
+    record(BLOCKS, f"n = {n}, {order} order, kept", min(kept.values()))
+    new = Race({"ours": lambda: tf.Toeplitz(c, r) @ X, "dense": lambda: scipy.linalg.toeplitz(c, r) @ X}, 0.2)
+    new.run()
+    record(BLOCKS, f"n = {n}, {order} order, new", new.ratios("dense")[1])

@@ -8,7 +8,7 @@ from targets import Limit, Speedup
 import toepfast as tf
 from toepfast.bench import workloads
 
-SOLVE = Speedup("whole solve against SciPy's cg with a cached product and T. Chan", mean=6, each=3)
+SOLVE = Speedup("whole solve against SciPy's cg with a cached product and T. Chan", mean=8, each=3)
 MEMORY = Limit("peak memory of a definite solve at n = 10^7, in vectors", 25, "")
 SCALING = Limit("time per n log n at n = 10^7, over that at 10^6", 2, "x")
 

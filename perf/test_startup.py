@@ -11,33 +11,53 @@ from targets import Limit
 
 import toepfast as tf
 
-FIRST = Limit("first solve after an install, compilation included", 15, " s")
-LATER = Limit("import and first solve in a later process", 1.5, " s")
+FIRST = Limit("import and first call after an install, compilation included", 6, " s")
+LATER = Limit("import and first call in a later process", 1.5, " s")
 
 PROGRAM = """
 import time
 began = time.perf_counter()
 import numpy as np
 import toepfast as tf
-n = {n}
-tf.solve(tf.Toeplitz((1.0 + np.arange(n)) ** -0.9), np.ones(n))
+c, b, r = (1.0 + np.arange(4000)) ** -0.9, np.cos(np.arange(4000.0) ** 2), np.sin(np.arange(4000.0) ** 3)
+{call}
 print(time.perf_counter() - began)
 """
 
+CALLS = {
+    "product": "tf.Toeplitz(c) @ b",
+    "solve": "tf.solve(tf.Toeplitz(c), b)",
+    "solve, n = 10^6": "tf.solve(tf.Toeplitz((1.0 + np.arange(10**6)) ** -0.9), np.ones(10**6))",
+    "solve, nonsymmetric": "tf.solve(tf.Toeplitz(b, r), c)",
+    "solve, complex": "tf.solve(tf.Toeplitz(c, 0.5j * c), b)",
+    "solve, image": "tf.solve(tf.Toeplitz2D.symmetric(np.outer(c[:50], c[:50])), b[:2500])",
+    "solve_toeplitz, n = 16": "tf.solve_toeplitz(c[:16], b[:16])",
+    "solve_circulant": "tf.solve_circulant(c, b)",
+    "matmul_toeplitz": "tf.matmul_toeplitz(c, b)",
+    "factorize": "tf.factorize(tf.Toeplitz(c))",
+    "likelihood, n = 200": "F = tf.factorize(tf.Toeplitz(c[:200])); F.inv_quad(b[:200]), F.slogdet()",
+    "lstsq": "tf.lstsq(tf.Toeplitz(c, c[:2000]), b, 0.1)",
+    "linear prediction": "tf.levinson_durbin(tf.autocovariance(b.reshape(20, -1), 16))",
+    "dct": "tf.fft.dct(b)",
+    "dctn": "tf.fft.dctn(b.reshape(50, -1))",
+    "plan, prime length": "tf.fft.plan(3989)(b[:3989])",
+    "split_radix": "tf.fft.split_radix.dct2(b[:2048])",
+    "superoptimal": "tf.preconditioners.superoptimal(tf.Toeplitz(c)) @ b",
+    "trig_split": "tf.trig_split(tf.Toeplitz(c))",
+}
 
-def seconds_in_new_process(n, cache):
-    command, environment = (
-        [sys.executable, "-c", PROGRAM.format(n=n)],
-        {**os.environ, "NUMBA_CACHE_DIR": cache},
-    )
+
+def seconds_in_new_process(call, cache):
+    command = [sys.executable, "-c", PROGRAM.format(call=call)]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
     return float(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
 
 
-@pytest.mark.parametrize("n", [4000, 10**6])
-def test_startup(benchmark, record, n):
+@pytest.mark.parametrize("name", CALLS)
+def test_startup(benchmark, record, name):
     compileall.compile_dir(Path(tf.__file__).parent, quiet=1)  # as pip does, except for an editable install
     later = []
     with tempfile.TemporaryDirectory() as cache:
-        record(FIRST, f"n = {n}", seconds_in_new_process(n, cache))
-        benchmark.pedantic(lambda: later.append(seconds_in_new_process(n, cache)), rounds=7)
-    record(LATER, f"n = {n}", statistics.median(later))
+        record(FIRST, name, seconds_in_new_process(CALLS[name], cache))
+        benchmark.pedantic(lambda: later.append(seconds_in_new_process(CALLS[name], cache)), rounds=3)
+    record(LATER, name, statistics.median(later))

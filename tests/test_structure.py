@@ -35,6 +35,7 @@ LAYERS = {
         {"preconditioners"},
         {"solvers"},
         {"compat"},
+        {"_njit"},
         {"_warmup"},
         {"__init__", "__version__"},
         {"audit", "bench"},
@@ -138,7 +139,7 @@ def classes_below(kind):
 
 def breaches_of_the_interfaces(tree):
     """Other modules' private members, tests for one of the package's classes, and untyped matrices."""
-    own = {node.name for node in nodes_of(tree, ast.FunctionDef)} | {"_replace"}
+    own = {node.name for node in nodes_of(tree, ast.FunctionDef)} | {"_replace", "_fields"}
     for node in nodes_of(tree, ast.Attribute):
         is_private = re.fullmatch(r"_[^_].*", node.attr) and node.attr not in own
         if is_private and ast.unparse(node.value) not in ("self", "sys", "InverseOperator"):

@@ -4,7 +4,7 @@ The public interface is the names in ``__all__`` here, in `fft`, `preconditioner
 All other modules are internal.
 """
 
-from toepfast import _moved, fft, preconditioners
+from toepfast import _moved, _njit, fft, preconditioners  # noqa: F401 (`_njit` registers itself with Numba)
 from toepfast._core.progress import show_progress
 from toepfast._runtime.flop_counts import count_flops
 from toepfast._runtime.table_cache import clear_caches
@@ -20,7 +20,7 @@ from toepfast.operators.hankel import Hankel
 from toepfast.operators.splittings import trig_split
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.operators.twolevel import Toeplitz2D
-from toepfast.solvers.autoregression import levinson_durbin
+from toepfast.solvers.autoregression import autocovariance, levinson_durbin
 from toepfast.solvers.factorization import Factorization, factorize
 from toepfast.solvers.lstsq import lstsq
 from toepfast.solvers.result import ConvergenceError, Solution, Status
@@ -40,6 +40,7 @@ __all__ = [
     "Status",
     "Toeplitz",
     "Toeplitz2D",
+    "autocovariance",
     "clear_caches",
     "convolution_matrix",
     "count_flops",

@@ -127,7 +127,7 @@ def test_kernels_stay_inside_their_arrays(rng, dtype, n):
 
 def test_a_band_is_embedded_in_about_its_own_size():
     c = np.zeros(10_000)
-    c[:3] = 4, 2, 1
+    c[:400] = 1
     assert 2 * tf.Toeplitz(c)._product.m < 1.1 * c.size
 
 

@@ -7,18 +7,27 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.signal
+from numba import njit
 from support.references import PRODUCT_ERROR, normal, relative_error, wrapped_row
 
 import toepfast as tf
 from toepfast import _products
 from toepfast._fft.sizes import GRANULE
 from toepfast._products import convolution
+from toepfast._products.banded import BandedProduct
 from toepfast._products.base import Product, VectorwiseProduct
 from toepfast._products.circulant import RealCirculantProduct, circulant_product
 from toepfast._products.combinators import Chain, ReversedInput, SumOfProducts
 from toepfast._products.convolution import ConvolutionProduct
+from toepfast._products.routines import multiply
 from toepfast._products.toeplitz import toeplitz_product
 from toepfast._products.two_level import HelicalProduct
+
+
+@njit
+def apply_routine(routine, x, y):
+    multiply(None, routine, x, y, 1)
+
 
 # Each case below returns a product and its dense matrix.
 
@@ -38,7 +47,21 @@ def defining_sum(rng, dtype):
 
 
 def embedded(rng, dtype):
-    return toeplitz(rng, dtype, 50, 40)
+    return toeplitz(rng, dtype, 80, 70)
+
+
+def band(rng, dtype, width, columns):
+    kernel = normal(rng, width, dtype)
+    dense = scipy.linalg.convolution_matrix(kernel, columns, "same")
+    return BandedProduct(kernel, (width - 1) // 2, dense.shape), dense
+
+
+def summed_band(rng, dtype):
+    return band(rng, dtype, 5, 90)
+
+
+def overlap_save(rng, dtype):
+    return band(rng, dtype, 60, 2200)
 
 
 def copied(rng, dtype):
@@ -87,12 +110,14 @@ def sum_of_products(rng, dtype):
 
 def reversed_input(rng, dtype):
     product, dense = embedded(rng, dtype)
-    return ReversedInput(product), dense[:, ::-1]
+    return ReversedInput(product, dense.shape[1], dtype), dense[:, ::-1]
 
 
 CASES = [
     defining_sum,
     embedded,
+    summed_band,
+    overlap_save,
     copied,
     shared_by_threads,
     skew_circulant,
@@ -182,3 +207,15 @@ def test_every_circulant_product_works_in_place(rng, dtype, sign, n):
     expected = scipy.linalg.matmul_toeplitz((column, wrapped_row(column, sign)), x)
     circulant_product(column, sign).apply(x, x)
     assert relative_error(x, expected) < PRODUCT_ERROR
+
+
+@pytest.mark.checked_mode
+@pytest.mark.parametrize("case", [case for case in CASES if case not in (helical, chain, sum_of_products)])
+def test_a_routine_gives_the_bits_of_its_product(rng, dtype, case):
+    product, dense = case(rng, dtype)
+    x = normal(rng, dense.shape[1], dtype)
+    expected, found = np.full((2, len(dense)), np.nan, dtype)
+    product.apply(x, expected)
+    room = np.empty(product.routine.scratch + 1)
+    apply_routine(product.routine.bound_to(room), x, found)
+    assert np.array_equal(found, expected)

@@ -22,6 +22,11 @@ def kernel_ready(array: Vector, dtype: np.dtype) -> Vector:
     return array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
 
 
+def is_plain_vector(value: object, dtype: np.dtype) -> bool:
+    """Whether a user's argument is a kernel-ready vector of this dtype as it stands."""
+    return type(value) is np.ndarray and value.dtype is dtype and value.ndim == 1 and value.flags.carray
+
+
 def frozen(array: Vector) -> Vector:
     """The array itself, made read-only."""
     array.flags.writeable = False

@@ -134,7 +134,7 @@ _tables: dict[tuple[bool, Precision, bool], _Table] = {}
 
 
 def engine_for(slots: frozenset[int], is_complex: bool = False, precision: Precision = FLOAT64) -> int:
-    """The argument `engine` of `run_steps`, ready for steps with these slots. It counts if flops are counted."""
+    """The argument `engine` of `run_steps`, ready for these slots. It counts if flops are counted."""
     key = is_complex, precision, active_tally.get() is None
     table = _tables.get(key) or _tables.setdefault(key, _Table(is_complex, precision))
     if not slots <= table.filled:

@@ -4,12 +4,15 @@ A product does the work that depends on the matrix once, and is then applied to 
 operators check and convert their users' input, and leave the arithmetic to these classes.
 
 - `base`: the `Product` interface, and the checks of a batch of vectors.
+- `routines`: the form of a product that compiled code can apply.
 - `convolution`: cyclic and negacyclic convolutions of a fast size, on the FFT engine.
 - `defining_sum`: the Toeplitz product without a transform, for few columns.
-- `toeplitz`: the embedding of a Toeplitz matrix in a skew-circulant, and the choice between the two above.
+- `banded`: the product with a narrow band, by its sum or by short transforms.
+- `toeplitz`: the embedding of a Toeplitz matrix in a skew-circulant, and the choice among the three above.
 - `wrapping`: from diagonals to the column of a circulant or skew-circulant, and back.
 - `circulant`: circulants and skew-circulants of any order.
 - `two_level`: two-dimensional convolution as a one-dimensional one.
 - `combinators`: products and sums of products, and reversal of the input.
+- `lagged_sums`: autocovariances, by their sums or by transform.
 - `spectra`: bounds on eigenvalues, and their inversion.
 """

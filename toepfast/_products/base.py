@@ -9,7 +9,7 @@ Kernels check no bounds, so a product raises ValueError for a `count` that it ca
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from toepfast._core.arrays import Vector
@@ -36,6 +36,10 @@ class Product(ABC):
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         """Set y = A x for each of the `count` vectors that lie end to end in xs and in ys."""
 
+    def times_block(self, X: Vector) -> Vector | None:
+        """A X for a block of columns in C order, or None if it is as fast to transpose X and `apply`."""
+        return None
+
     def make_routine(self) -> Routine | None:
         """This product for compiled callers, if it has such a form. They use `routine`, which keeps it."""
         return None
@@ -59,6 +63,17 @@ class Product(ABC):
         A loop between two products is fastest when each thread keeps to the entries that are in its cache.
         """
         return None
+
+
+def routines_for_a_loop(products: Sequence[Product]) -> list[Routine] | None:
+    """Their routines; None if one has no routine, or is large enough to share among threads."""
+    routines = []
+    for product in products:
+        routine = product.routine if product.thread_strips() is None else None
+        if routine is None:
+            return None
+        routines.append(routine)
+    return routines
 
 
 def check_count(xs: Vector, ys: Vector, count: int) -> None:

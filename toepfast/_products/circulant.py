@@ -12,14 +12,16 @@ Any other is treated as a Toeplitz matrix, whose embedding is up to about twice 
 
 import numpy as np
 
-from toepfast._core.arrays import COMPLEX, Vector
+from toepfast._core.arrays import COMPLEX, REAL, Vector
 from toepfast._fft.sizes import is_fast
-from toepfast._products.base import Product, VectorwiseProduct
+from toepfast._products.base import Product, ThreadStrips, VectorwiseProduct
 from toepfast._products.convolution import ConvolutionProduct
+from toepfast._products.routines import Routine, combined_routine, parts_of_plan, run_routine
 from toepfast._products.toeplitz import toeplitz_product
 from toepfast._products.wrapping import circulant_diagonals
 from toepfast._simd.arrays import Array, spans
-from toepfast._simd.staging import kernel
+from toepfast._simd.control import Index
+from toepfast._simd.staging import callee, kernel
 from toepfast._vectors import blas1
 
 # The smallest order of a `RealCirculantProduct`. Below it, the calls for one more halving cost more than the
@@ -27,14 +29,30 @@ from toepfast._vectors import blas1
 _SMALLEST_HALVED = 4096
 
 
-@kernel
-def fold_halves(x: Array, out: Array) -> None:
-    """out = (lower + upper, lower - upper), where x = (lower, upper). `out` may be x itself."""
+def _emit_fold(x: Array, out: Array) -> None:
     half = x.size // 2
     for i in spans(half):
         lower = x[i]
         upper = x[i + half]
         out[i], out[i + half] = lower + upper, lower - upper
+
+
+@kernel
+def fold_halves(x: Array, out: Array) -> None:
+    """out = (lower + upper, lower - upper), where x = (lower, upper). `out` may be x itself."""
+    _emit_fold(x, out)
+
+
+@callee
+def halved_routine(plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
+    """The kernel of a `RealCirculantProduct`."""
+    half = x.size // 2
+    _emit_fold(x, scratch)
+    for number, part in enumerate(parts_of_plan(plan, data, 2)):
+        run_routine(
+            *part, scratch.section(number * half, half), y.section(number * half, half), scratch.rest(x.size)
+        )
+    _emit_fold(y, y)
 
 
 class RealCirculantProduct(VectorwiseProduct):
@@ -55,6 +73,7 @@ class RealCirculantProduct(VectorwiseProduct):
         cyclic, negacyclic = remainders.reshape(2, -1)
         self._cyclic = circulant_product(cyclic, sign=1)
         self._negacyclic = ConvolutionProduct(negacyclic)
+        self._order = column.size
         self._matrix_shape = column.size, column.size
 
     def apply_to_vector(self, x: Vector, y: Vector) -> None:
@@ -64,6 +83,14 @@ class RealCirculantProduct(VectorwiseProduct):
         self._negacyclic.apply(differences, differences)
         self._cyclic.apply(sums, sums)
         fold_halves(y, y)
+
+    def make_routine(self) -> Routine | None:
+        parts = self._cyclic.routine, self._negacyclic.routine
+        return combined_routine(halved_routine, REAL, parts, own_scratch=self._order)
+
+    def thread_strips(self) -> ThreadStrips | None:
+        strips = self._negacyclic.thread_strips()
+        return strips and ThreadStrips(strips.tasks, period=0)
 
 
 def circulant_product(column: Vector, sign: int) -> Product:

@@ -7,8 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import REAL, Vector
 from toepfast._products.base import Product, check_count, wrong_lengths
+from toepfast._products.routines import Routine, combined_routine, parts_of_plan, run_routine, whole_lines
+from toepfast._runtime.cpu import WIDTH
+from toepfast._simd.arrays import Array, spans
+from toepfast._simd.calls import as_entries
+from toepfast._simd.control import Index
+from toepfast._simd.staging import callee
+from toepfast._simd.views import RealView
 from toepfast._vectors import blas1
 
 
@@ -46,11 +53,33 @@ class SumOfProducts(Product):
             blas1.add(term, ys)
 
 
-class ReversedInput(Product):
-    """A J, where J reverses a vector. If A is Toeplitz, this is a Hankel matrix."""
+@callee
+def reversed_routine(plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
+    """The kernel of `reversed_input`."""
+    reversed_x = as_entries(scratch, x.is_complex).section(0, x.size)
+    for i in spans(x.size, WIDTH):
+        reversed_x[i] = RealView(x).backwards(x.size - 1)[i]
+    run_routine(*parts_of_plan(plan, data, 1)[0], reversed_x, y, scratch.rest(whole_lines(x.doubles().size)))
 
-    def __init__(self, product: Product) -> None:
+
+def reversed_input(routine: Routine | None, columns: int, dtype: np.dtype) -> Routine | None:
+    """The routine of A J, from that of A."""
+    return combined_routine(reversed_routine, dtype, [routine], whole_lines(columns * dtype.itemsize // 8))
+
+
+class ReversedInput(Product):
+    """A J, where J reverses a vector. If A is Toeplitz, this is a Hankel matrix.
+
+    It has a routine only if it is told the number of columns, and the dtype.
+    """
+
+    def __init__(self, product: Product, columns: int = 0, dtype: np.dtype = REAL) -> None:
         self._product = product
+        self._columns = columns
+        self._dtype = dtype
+
+    def make_routine(self) -> Routine | None:
+        return reversed_input(self._product.routine, self._columns, self._dtype) if self._columns else None
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         if count == 1:

@@ -11,11 +11,15 @@ which are eigenvalues of the matrix, and interpolates.
     complex circulant          n        0
     complex skew-circulant     n       -2
     real skew-circulant        n / 2    1
+    planar                     n        as for complex
 
 In the real case z^n + 1 = (z^m - i)(z^m + i), and the remainder modulo the second factor is the complex
 conjugate of that modulo the first. So one complex product of half the size is enough, with none of the pre-
 and post-processing of a real FFT. That is why Toeplitz matrices are embedded in skew-circulants here.
 z^n - 1 has no such pair of factors, so real circulants are left to `circulant.RealCirculantProduct`.
+
+The engine reads a real array as m real parts and then m imaginary parts. So it also takes complex data in
+that *planar* form. There an x of at most m entries is real, and a y of at most m entries gets the real parts.
 """
 
 from __future__ import annotations
@@ -87,22 +91,22 @@ def convolution_routine(plan: Index, spectrum: Index, x: Array, y: Array, scratc
 class ConvolutionProduct(Product):
     """A product with a leading block of a circulant (sign 1) or skew-circulant (sign -1) of order n.
 
-    m must be a fast size, and a real column is always that of a skew-circulant. The lengths of the vectors
-    choose the block: a shorter x counts as padded with zeros, and a shorter y gets the leading entries.
-    xs and ys may be the same array.
+    m must be a fast size, and a real column is that of a skew-circulant unless it is `planar`. The lengths of
+    the vectors choose the block: a shorter x counts as padded with zeros, and a shorter y gets the leading
+    entries. xs and ys may be the same array.
     """
 
     # The only block that a batch may ask for, or None if it may ask for any.
     _block_shape: tuple[int, int] | None = None
 
-    def __init__(self, column: Vector, sign: int = -1) -> None:
+    def __init__(self, column: Vector, sign: int = -1, planar: bool = False) -> None:
         is_complex = column.dtype == COMPLEX
         self._order = column.size
         #: The number of complex points of the transform.
         self.m = column.size if is_complex else column.size // 2
         #: Whether threads may share one vector.
         self.is_shared = self.m >= 2 * POINTS_PER_WORKER
-        quarter_turns = sign - 1 if is_complex else 1
+        quarter_turns = sign - 1 if is_complex or planar else 1
         self._tables = tables_for(self.m, quarter_turns)
         self._is_complex = is_complex
         self._one_thread = schedule_for(self.m, True, 1)  # of a product; the cache takes no keywords

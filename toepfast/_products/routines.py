@@ -5,11 +5,13 @@ A *routine* is a product of one vector on one thread, given by two addresses:
 - its *plan*: some integers, of which the first is the address of its kernel;
 - its *data*: the numbers that define the matrix, such as a spectrum. Many matrices can share one plan.
 
-The kernel is ``kernel(plan, data, x, y, scratch)``. The lengths of x and y must suit the matrix, and the three
-arrays must not overlap. A routine that is made of others has their plans in its own, and their data as
+The kernel is ``kernel(plan, data, x, y, scratch)``. The lengths of x and y must suit the matrix, and the
+three arrays must not overlap. A routine that is made of others has their plans in its own, and their data as
 offsets from its data. It runs the same arithmetic as `Product.apply`.
 """
 
+from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -61,6 +63,12 @@ class Routine:
         #: The doubles of scratch that it needs.
         self.scratch = scratch
 
+    def with_data_at(self, offset: int) -> "Routine":
+        """The same plan, for data that lie so many bytes further on."""
+        twin = copy(self)
+        twin.data += offset
+        return twin
+
     def bound_to(self, scratch: Vector) -> tuple[int, int, int, int]:
         """What a compiled `multiply` takes for the product. The caller must keep both alive."""
         return self.plan, self.data, start_of(scratch), scratch.size
@@ -70,6 +78,28 @@ def plan_fields(plan: Index, count: int) -> list[Index]:
     """In a routine's kernel: the fields that its `Routine` was given."""
     words = integers_at(plan, 1 + count)
     return [words[1 + field] for field in range(count)]
+
+
+def combined_routine(
+    kernel: Any,
+    dtype: np.dtype,
+    parts: Sequence[Routine | None],
+    own_scratch: int,
+    fields: tuple[int, ...] = (),
+) -> Routine | None:
+    """The routine whose plan has those of some parts and then `fields`; None if a part has no routine."""
+    routines = [part for part in parts if part is not None]
+    if len(routines) < len(parts):
+        return None
+    words = [word for part in routines for word in (part.plan, part.data)]
+    scratch = own_scratch + max(part.scratch for part in routines)
+    return Routine(kernel, dtype, (*words, *fields), None, scratch, routines)
+
+
+def parts_of_plan(plan: Index, data: Index, count: int) -> list[tuple[Index, Index]]:
+    """In the kernel of a `combined_routine`: the plan and the data of each part."""
+    words = plan_fields(plan, 2 * count)
+    return [(words[2 * part], data + words[2 * part + 1]) for part in range(count)]
 
 
 def run_routine(plan: Index, data: Integer, x: Array, y: Array, scratch: Array) -> None:

@@ -39,7 +39,7 @@ def address_of(kernel: Any, arguments: tuple[Any, ...]) -> int:
 
 
 def emit_call(context: Any, builder: Any, address: Any, result: Any, kinds: Any, values: Any) -> Any:
-    """Emit a call of the kernel at an address. Outside the checked mode, an exception that it raises is lost."""
+    """Emit a call of the kernel at an address. Outside the checked mode, its exceptions are lost."""
     function = builder.inttoptr(address, ir.PointerType(context.call_conv.get_function_type(result, kinds)))
     status, value = context.call_conv.call_function(builder, function, result, kinds, values)
     if CHECKED:

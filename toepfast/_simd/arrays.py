@@ -93,6 +93,28 @@ def spans(size: Index, width: int = SPAN) -> Iterator[Span]:
         yield Span(start, 1)
 
 
+def tiles(size: Index, *widths: int) -> Iterator[Span]:
+    """Cover ``range(size)`` by as many spans of each width in turn as fit. The last may overlap.
+
+    So the work for an entry must bear repeating, but none is left to scalar code unless the size is below
+    the last width.
+    """
+    *larger, last = widths
+    done = Index.of(0)
+    for width in larger:
+        stop = size - (size - done) % width
+        for start in loop(done, stop, width):
+            yield Span(start, width)
+        done = stop
+    with when(size >= last):
+        for start in loop(done, size, last):
+            yield Span(start.at_most(size - last), last)
+    if last > 1:
+        with when(size < last):
+            for start in loop(0, size):
+                yield Span(start, 1)
+
+
 def _pointer(data: ir.Value, offset: Integer, words: int | ir.Value, bounds: Bounds) -> ir.Value:
     """The address ``data + offset``, for a load or store of `words` words that must lie within `bounds`."""
     address = builder().gep(data, [integer_value(offset)], inbounds=not CHECKED)

@@ -7,7 +7,7 @@ for.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -46,7 +46,9 @@ def integers_at(address: Index, size: Integer, bits: int = 64) -> IndexArray:
 
 def read_record(kind: type[Record], integers: IndexArray) -> Record:
     """A named tuple of the first few integers."""
-    return kind(*(integers[field] for field in range(len(kind._fields))))  # type: ignore[attr-defined]
+    named: Any = kind
+    record: Record = named(*(integers[field] for field in range(len(named._fields))))
+    return record
 
 
 def record_at(kind: type[Record], address: Index) -> Record:
@@ -64,14 +66,26 @@ def as_entries(doubles: Array, is_complex: bool) -> Array:
     return Array(doubles.data, doubles.size // (2 if is_complex else 1), is_complex, doubles.bounds)
 
 
-def _typed(argument: Array | IndexArray | Real | Integer | None) -> tuple[types.Type, ir.Value]:
+class Singles(NamedTuple):
+    """For `call`: the address and the size of this array are those of an array of float32."""
+
+    array: Array
+
+
+Argument = Array | IndexArray | Singles | Real | Integer | None
+
+
+def _typed(argument: Argument) -> tuple[types.Type, ir.Value]:
     """Numba's type and value for an argument. An `IndexArray` must not be a section."""
     context = Emitter.current.context
     if argument is None:
         return types.none, context.get_dummy_value()
     if isinstance(argument, Real):
         return types.float64, argument.value
-    if isinstance(argument, Array):
+    if isinstance(argument, Singles):
+        argument = argument.array
+        dtype, size = types.float32, argument.size.value
+    elif isinstance(argument, Array):
         real = types.float64 if scalar_bytes() == 8 else types.float32
         dtype, size = types.complex128 if argument.is_complex else real, argument.size.value
     elif isinstance(argument, IndexArray):
@@ -87,12 +101,12 @@ def _call(result: types.Type, address: Index, arguments: tuple[Any, ...]) -> ir.
     return emit_call(Emitter.current.context, builder(), address.value, result, kinds, values)
 
 
-def call(address: Index, *arguments: Array | IndexArray | Real | Integer | None) -> None:
+def call(address: Index, *arguments: Argument) -> None:
     """Call the kernel at an address, with this kernel's tally in front. Arrays go as vectors."""
     _call(types.none, address, arguments)
 
 
-def call_for_index(address: Index, *arguments: Array | IndexArray | Real | Integer | None) -> Index:
+def call_for_index(address: Index, *arguments: Argument) -> Index:
     """The same for a kernel that returns an integer."""
     return Index(_call(types.int64, address, arguments))
 

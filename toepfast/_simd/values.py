@@ -20,6 +20,7 @@ from numba.core import cgutils
 from toepfast._runtime.flop_counts import ADDS, DIVS, MULS
 from toepfast._simd.control import (
     INT32,
+    INT64,
     Condition,
     Emitter,
     Integer,
@@ -255,6 +256,20 @@ def select(condition: Condition, chosen: Number, otherwise: Number) -> Number:
             a, b = a.broadcast(condition.width), b.broadcast(condition.width)
         parts.append(Real(builder().select(condition.value, a.value, b.value)))
     return from_parts(parts)
+
+
+def larger(a: Real, b: Real) -> Real:
+    """max(a, b) in each lane; b if either is NaN."""
+    result: Real = select(a > b, a, b)
+    return result
+
+
+def power_of_two_below(value: Real) -> Real:
+    """The largest power of two that is at most |value|, in double precision; 0 for a subnormal number."""
+    integers = INT64 if value.width == 1 else ir.VectorType(INT64, value.width)
+    exponent_bits = integers(0x7FF << 52 if value.width == 1 else [0x7FF << 52] * value.width)
+    bits = builder().and_(builder().bitcast(value.value, integers), exponent_bits)
+    return Real(builder().bitcast(bits, value.value.type))
 
 
 def exact_log2(count: int, what: str) -> int:

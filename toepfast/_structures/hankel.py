@@ -24,7 +24,7 @@ class HankelStructure(Structure):
 
     def make_product(self) -> Product:
         """H x = (H J) (J x), and the diagonals of H J are h."""
-        return ReversedInput(toeplitz_product(self.entries, self.shape[1]))
+        return ReversedInput(toeplitz_product(self.entries, self.shape[1]), self.shape[1], self.dtype)
 
     def make_transpose(self, conjugate: bool) -> Self | None:
         if self.is_symmetric and (self.dtype == REAL or not conjugate):

@@ -10,9 +10,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
+from toepfast._products.banded import BandedProduct
 from toepfast._products.base import Product
 from toepfast._products.convolution import ConvolutionProduct
-from toepfast._products.toeplitz import bandwidths, toeplitz_product
+from toepfast._products.toeplitz import (
+    DIRECT_COLUMNS,
+    band_of,
+    bandwidths,
+    embedded_product,
+    product_of_band,
+    toeplitz_product,
+)
 from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index
@@ -119,9 +127,11 @@ class ToeplitzStructure(Structure):
         yield NormBounds(largest, total)
         yield NormBounds(lower=mean_row_sum(self.diagonals))
 
-    @property
+    @lazy
     def embedding(self) -> ConvolutionProduct | None:
-        """The product, if it embeds A in one circulant or skew-circulant, whose spectrum it then holds."""
+        """The product with a circulant or skew-circulant that embeds A, if it is worth its spectrum."""
+        if isinstance(self.product, BandedProduct):
+            return embedded_product(*band_of(self.diagonals, self.shape[1]), self.shape)
         return self.product if isinstance(self.product, ConvolutionProduct) else None
 
     def half_plane_bounds(self) -> HalfPlaneBounds:
@@ -132,3 +142,33 @@ class ToeplitzStructure(Structure):
 
     def rounding_scale(self) -> float:
         return blas1.norm(self.diagonals)
+
+
+class BandStructure(ToeplitzStructure):
+    """A Toeplitz matrix that was given by its band. Its product needs no other diagonal, so they can wait."""
+
+    def __init__(self, band: Vector, upper: int, shape: tuple[int, int]) -> None:
+        self._band = band
+        self._upper = upper
+        self.shape = shape
+        self.dtype = band.dtype
+        self.is_persymmetric = shape[0] == shape[1]
+
+    @lazy
+    def entries(self) -> Vector:  # type: ignore[override]
+        """All diagonals."""
+        diagonals = np.zeros(sum(self.shape) - 1, self.dtype)
+        diagonals[self.shape[1] - 1 - self._upper :][: self._band.size] = self._band
+        return diagonals
+
+    def make_product(self) -> Product:
+        if self.shape[1] <= DIRECT_COLUMNS:
+            return super().make_product()
+        band, upper = band_of(self._band, self._upper + 1)  # without its zeros, as after a pickle
+        return product_of_band(band, upper, self.shape)
+
+    def with_entries(self, entries: Vector) -> ToeplitzStructure:
+        return ToeplitzStructure(entries, self.shape)
+
+    def make_transpose(self, conjugate: bool) -> ToeplitzStructure | None:  # type: ignore[override]
+        return self.with_entries(self.entries).make_transpose(conjugate)

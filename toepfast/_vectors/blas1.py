@@ -105,9 +105,8 @@ def norm(x: Vector) -> float:
     return math.sqrt(dot(x, x))
 
 
-@kernel
-def magnitudes(x: Array) -> tuple[Real, Real]:
-    """The sum and the largest of all |Re x[i]| and |Im x[i]|. A NaN shows in the sum only."""
+def emit_magnitudes(x: Array) -> tuple[Real, Real]:
+    """Emit `magnitudes`."""
     total = Sum()
     largest = Largest()
     x = x.doubles()
@@ -116,6 +115,12 @@ def magnitudes(x: Array) -> tuple[Real, Real]:
         total.include(magnitude)
         largest.include(magnitude)
     return total.result(), largest.result()
+
+
+@kernel
+def magnitudes(x: Array) -> tuple[Real, Real]:
+    """The sum and the largest of all |Re x[i]| and |Im x[i]|. A NaN shows in the sum only."""
+    return emit_magnitudes(x)
 
 
 # Both in one pass
@@ -138,7 +143,8 @@ def add_and_measure(x: Array, y: Array, out: Array) -> Real:
     return _root_of(squares)
 
 
-def _emit_finish_residual(b: Array, r: Array, x: Array) -> tuple[Real, Real]:
+def emit_finish_residual(b: Array, r: Array, x: Array) -> tuple[Real, Real]:
+    """Emit `finish_residual`."""
     r_squares, x_squares = Sum(), Sum()
     b, r, x = b.doubles(), r.doubles(), x.doubles()
     for i in spans(b.size):
@@ -152,7 +158,7 @@ def _emit_finish_residual(b: Array, r: Array, x: Array) -> tuple[Real, Real]:
 @kernel
 def finish_residual(b: Array, r: Array, x: Array) -> tuple[Real, Real]:
     """r = b - r, which makes the residual b - A x from the product r = A x. Returns the new |r|, and |x|."""
-    return _emit_finish_residual(b, r, x)
+    return emit_finish_residual(b, r, x)
 
 
 @kernel
@@ -166,4 +172,4 @@ def finish_residuals(bs: Array, rs: Array, xs: Array, norms: Array) -> None:
     size = bs.size // count
     for k in loop(0, count):
         b, r, x = (vectors.section(k * size, size) for vectors in (bs, rs, xs))
-        norms[2 * k], norms[2 * k + 1] = _emit_finish_residual(b, r, x)
+        norms[2 * k], norms[2 * k + 1] = emit_finish_residual(b, r, x)

@@ -23,11 +23,11 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 ColumnOrEdges: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike]
 
 # `Batch.which` where there are no batch axes.
-_ONE_ITEM = np.zeros((3, 1), np.int64)
+_ONE_ITEM = np.zeros((1, 3), np.int64)
 
 
 class Batch(NamedTuple):
-    """Item i has column ``cs[which[0, i]]``, row ``rs[which[1, i]]`` and operand ``operands[which[2, i]]``.
+    """With ``c, r, b = which[i]``, item i has column ``cs[c]``, row ``rs[r]`` and operand ``operands[b]``.
 
     The arrays are kernel-ready, with one batch axis. `rs` is None if the rows are the conjugate columns.
     """
@@ -44,7 +44,7 @@ class Batch(NamedTuple):
 
     def matrix_of(self, item: int) -> ToeplitzStructure:
         """The matrix of an item, whose entries need not be finite."""
-        c, r, _ = self.which[:, item].tolist()
+        c, r, _ = self.which[item].tolist()
         return ToeplitzStructure.from_edges(self.cs[c], None if self.rs is None else self.rs[r])
 
     @property
@@ -121,7 +121,7 @@ def read_batch(c_or_cr: ColumnOrEdges, operand: ArrayLike, name: str, square: bo
         shapes = c.shape[:-1], r.shape[:-1], x.shape[:-2]
         counts = [math.prod(own_shape) for own_shape in shapes]
         numbers = (np.arange(count).reshape(own) for count, own in zip(counts, shapes, strict=True))
-        which = np.array([np.broadcast_to(each, shape).ravel() for each in numbers])
+        which = np.stack([np.broadcast_to(each, shape).ravel() for each in numbers], axis=1)
     else:
         counts = [1, 1, 1]
         which = _ONE_ITEM

@@ -16,7 +16,6 @@ computed even for real data, and x is the real part of the result, as in SciPy.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,14 +25,45 @@ from toepfast._core.arrays import COMPLEX, REAL, Vector, kernel_ready
 from toepfast._core.rounding import EPS, SMALLEST_NORMAL
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.threads import run_jobs
+from toepfast._simd.accumulators import Cell, Largest, Sum
 from toepfast._simd.arrays import Array, IndexArray, spans
-from toepfast._simd.control import Index, loop
+from toepfast._simd.control import Index, choose, loop
 from toepfast._simd.sharing import TaskShare
-from toepfast._simd.staging import job_kernel
-from toepfast._simd.values import Real, select
+from toepfast._simd.staging import job_kernel, kernel
+from toepfast._simd.values import Real, larger, select
 from toepfast._transforms.fourier_basis import FourierBasis, Route
 from toepfast._transforms.program import tasks_for
 from toepfast._transforms.shifted_diagonal import planar_view
+from toepfast._vectors import blas1
+
+
+@kernel
+def measure_spectra(eigenvalues: Array, cs: Array, c_eps: Real, limits: Array) -> Index:
+    """Set the gain and the default floor of each matrix, as `divide_spectra` takes them.
+
+    Returns how many matrices have an eigenvalue that is not finite, or not above that floor.
+    """
+    count = limits.size // 2
+    size, n = eigenvalues.size // count, cs.size // count
+    suspects = Cell(Index.of(0))
+    for matrix in loop(0, count):
+        doubles, c = eigenvalues.section(matrix * size, size), cs.section(matrix * n, n)
+        values = planar_view(doubles)
+        gain = 1 / larger(blas1.emit_magnitudes(doubles)[1], Real.constant(SMALLEST_NORMAL))
+        largest_square, c_sum, too_small = Largest(width=WIDTH), Sum(width=WIDTH), Sum(width=WIDTH)
+        for k in spans(size // 2, WIDTH):
+            largest_square.include((values[k] * gain).abs2())
+        for j in spans(n, WIDTH):
+            c_sum.include((c[j] * gain).abs2().sqrt() if c.is_complex else abs(c[j] * gain))
+        rounding_of_transform = Real.counting_from(n, 1) * EPS * largest_square.result().sqrt()
+        floor = larger(c_eps * 0.5 * c_sum.result(), rounding_of_transform)
+        for k in spans(size // 2, WIDTH):
+            too_small.include(
+                select((values[k] * gain).abs2() > floor.abs2(), Real.constant(0), Real.constant(1))
+            )
+        limits[2 * matrix], limits[2 * matrix + 1] = gain, floor
+        suspects.value += choose(too_small.result() > 0, 1, 0)
+    return suspects.value
 
 
 @job_kernel
@@ -67,16 +97,17 @@ def divide_spectra(
 
 def _with_vectors_last(value: ArrayLike, name: str, axis: int) -> Vector:
     """The argument as an array, with `axis` moved to the end."""
-    array = np.atleast_1d(as_numbers(value, name))
+    array = as_numbers(value, name)
+    array = array if array.ndim else array.reshape(1)
     if not -array.ndim <= as_integer(axis, f"{name}axis") < array.ndim:
         raise ValueError(f"'{name}axis' entry is out of bounds: {axis}, for {name} of shape {array.shape}")
-    return np.moveaxis(array, axis, -1)
+    return array if array.ndim == 1 else np.moveaxis(array, axis, -1)
 
 
-def _precision(value: ArrayLike) -> "np.finfo[Any]":  # not subscriptable at run time in NumPy 2.0
-    """Single or half where the input is, else double."""
+def _epsilon_of(value: ArrayLike) -> float:
+    """That of single or half precision where the input has it, else that of double."""
     dtype = np.asarray(value).dtype
-    return np.finfo(dtype if dtype.char in "efF" else np.float64)
+    return float(np.finfo(dtype).eps) if dtype.char in "efF" else EPS
 
 
 def _as_tolerances(tol: ArrayLike, c_shape: tuple[int, ...]) -> Vector:
@@ -109,26 +140,11 @@ def _tolerance_rows(tol: Vector, c_shape: tuple[int, ...]) -> Vector:
 
 
 def _spectra(basis: FourierBasis, vectors: Vector, unitary: bool) -> Vector:
-    """The transform of each vector along the last axis, in the shape (count, 2, basis.size)."""
+    """The planar transforms of some vectors. Both lie end to end."""
     count = vectors.size // basis.n
-    planar = np.empty((count, 2, basis.size))
-    doubles = kernel_ready(vectors, COMPLEX if basis.is_complex else REAL).view(REAL)
-    basis.program(backward=False, unitary=unitary).apply(doubles.reshape(-1), planar.reshape(-1), count)
+    planar = np.empty(count * 2 * basis.size)
+    basis.program(backward=False, unitary=unitary).apply(vectors.view(REAL), planar, count)
     return planar
-
-
-def _gains_moduli_and_floors(
-    eigenvalues: Vector, cs: Vector, tol_rows: Vector | None, c_eps: float
-) -> tuple[Vector, Vector, Vector]:
-    """For each matrix: its gain, the moduli of its eigenvalues times the gain, and its row of floors."""
-    with np.errstate(all="ignore"):
-        gains = 1 / np.maximum(np.abs(eigenvalues).max(axis=(1, 2)), SMALLEST_NORMAL)
-        moduli = np.sqrt(np.square(eigenvalues * gains[:, None, None]).sum(axis=1))
-        if tol_rows is None:
-            rounding_of_c = c_eps / 2 * np.abs(cs).sum(axis=-1).ravel() * gains
-            floors = np.maximum(cs.shape[-1] * EPS * moduli.max(axis=1), rounding_of_c)
-            return gains, moduli, floors[:, None]
-        return gains, moduli, tol_rows * gains[:, None]
 
 
 def _near_singular(is_zero: Vector, batch_shape: tuple[int, ...]) -> np.linalg.LinAlgError:
@@ -146,41 +162,58 @@ def _vector_numbers(vectors: Vector, batch_shape: tuple[int, ...]) -> Vector:
     return np.broadcast_to(np.arange(math.prod(own_shape)).reshape(own_shape), batch_shape).ravel()
 
 
+def _drop_zero_eigenvalues(
+    eigenvalues: Vector, limits: Vector, c_shape: tuple[int, ...], tol: Vector | None, refuse: bool
+) -> Vector:
+    """Set them to 0, or refuse, and put `tol` into the limits. Returns which matrices are not finite."""
+    gains = limits[:, :1]
+    with np.errstate(all="ignore"):
+        moduli = np.sqrt(np.square(eigenvalues * gains[:, None]).sum(axis=1))
+        floors = limits[:, 1:] if tol is None else _tolerance_rows(tol, c_shape) * gains
+    is_zero = moduli <= floors
+    if is_zero.any():
+        if refuse:
+            raise _near_singular(is_zero, c_shape[:-1])
+        if tol is not None and _surplus_axes(tol, c_shape):
+            raise ValueError(
+                f"singular='lstsq' needs one tol for an eigenvalue, but tol has shape {tol.shape} and the "
+                f"eigenvalues have shape {c_shape}"
+            )
+        np.copyto(eigenvalues, 0, where=is_zero[:, None])  # since the kernel has one floor for a matrix
+    limits[:, 1] = np.maximum(floors.min(axis=1), 0)
+    is_broken: Vector = ~np.isfinite(moduli).all(axis=1)
+    return is_broken
+
+
 def _solve_into(
     cs: Vector, bs: Vector, x: Vector, tol: Vector | None, c_eps: float, refuse_singular: bool
 ) -> None:
     """Fill x, which is not empty and has the broadcast shape of cs and bs. The last axis holds vectors."""
     n = x.shape[-1]
     count = x.size // n
-    tol_rows = None if tol is None else _tolerance_rows(tol, cs.shape)
     basis = FourierBasis.fastest(n, 1, x.dtype == COMPLEX)
-    if tol_rows is not None and tol_rows.shape[1] > 1:
+    if tol is not None and tol.shape[-1:] == (n,) != (1,):
         basis = basis._replace(route=Route.COMPLEX)
-    eigenvalues = _spectra(basis, cs, unitary=False)
-    coefficients = _spectra(basis, bs, unitary=True)
-    gains, moduli, floors = _gains_moduli_and_floors(eigenvalues, cs, tol_rows, c_eps)
-    is_zero = moduli <= floors
-    if is_zero.any():
-        if refuse_singular:
-            raise _near_singular(is_zero, cs.shape[:-1])
-        if tol is not None and _surplus_axes(tol, cs.shape):
-            raise ValueError(
-                f"singular='lstsq' needs one tol for an eigenvalue, but tol has shape {tol.shape} and the "
-                f"eigenvalues have shape {cs.shape}"
-            )
-        np.copyto(eigenvalues, 0, where=is_zero[:, None])  # since the kernel has one floor for a matrix
+    columns = kernel_ready(cs, x.dtype).ravel()
+    eigenvalues = _spectra(basis, columns, unitary=False)
+    coefficients = _spectra(basis, kernel_ready(bs, x.dtype).ravel(), unitary=True)
+    limits = np.empty(2 * (cs.size // n))
+    is_broken = None
+    if measure_spectra(eigenvalues, columns, c_eps, limits) or tol is not None:
+        planes = eigenvalues.reshape(-1, 2, basis.size)
+        is_broken = _drop_zero_eigenvalues(planes, limits.reshape(-1, 2), cs.shape, tol, refuse_singular)
 
-    matrix_numbers = _vector_numbers(cs, x.shape[:-1])
-    pairs = np.column_stack([matrix_numbers, _vector_numbers(bs, x.shape[:-1])]).ravel()
-    limits = np.column_stack([gains, np.maximum(floors.min(axis=1), 0)]).ravel()
+    pairs = np.zeros(2 * count, np.int64)
+    if count > 1:
+        pairs[::2], pairs[1::2] = (_vector_numbers(vectors, x.shape[:-1]) for vectors in (cs, bs))
     quotients = np.empty(count * 2 * basis.size)
-    arguments = (eigenvalues.reshape(-1), limits, coefficients.reshape(-1), pairs, quotients, 2 * basis.size)
-    run_jobs(divide_spectra, 1, min(count, tasks_for(x.size)), *arguments)
-    basis.program(backward=True, unitary=True).apply(quotients, x.view(REAL).reshape(-1), count)
-
-    # The kernel takes an eigenvalue of NaN for zero, but NaN must show in the result.
-    is_broken = ~np.isfinite(moduli).all(axis=1)
-    x.reshape(count, n)[is_broken.take(matrix_numbers)] = np.nan
+    tasks = min(count, tasks_for(x.size))
+    run_jobs(divide_spectra, 1, tasks, eigenvalues, limits, coefficients, pairs, quotients, 2 * basis.size)
+    basis.program(backward=True, unitary=True).apply(quotients, x.ravel().view(REAL), count)
+    if (
+        is_broken is not None
+    ):  # the kernel takes an eigenvalue of NaN for zero, but NaN must show in the result
+        x.reshape(count, n)[is_broken.take(pairs[::2])] = np.nan
 
 
 def solve_circulant(
@@ -221,18 +254,18 @@ def solve_circulant(
     cs = _with_vectors_last(c, "c", caxis)
     bs = _with_vectors_last(b, "b", baxis)
     n = cs.shape[-1]
-    dtype = np.result_type(cs, bs)
+    dtype = REAL if cs.dtype == bs.dtype == REAL else COMPLEX
     try:
-        shape = np.broadcast_shapes(cs.shape, bs.shape) if bs.shape[-1] == n else None
+        shape = cs.shape if cs.shape == bs.shape else np.broadcast_shapes(cs.shape, bs.shape)
     except ValueError:
         shape = None
-    if shape is None:
+    if shape is None or bs.shape[-1] != n:
         raise ValueError(f"Shapes of c {np.shape(c)} and b {np.shape(b)} are incompatible")
-    x = np.empty(shape, dtype)
+    x: Vector = np.empty(shape, dtype)
+    c_eps = _epsilon_of(c)
     if x.size:
         tolerances = None if tol is None else _as_tolerances(tol, cs.shape)
-        c_eps = float(_precision(c).eps)
         _solve_into(cs, bs, x, tolerances, c_eps, refuse_singular=singular == "raise")
-    if max(_precision(c).bits, _precision(b).bits) < 64:  # neither was given in double precision
+    if c_eps > EPS and _epsilon_of(b) > EPS:  # neither was given in double precision
         x = x.astype(np.complex64 if dtype == COMPLEX else np.float32)
-    return np.moveaxis(x, -1, outaxis)
+    return x if x.ndim == 1 and type(outaxis) is int and outaxis in (0, -1) else np.moveaxis(x, -1, outaxis)

@@ -30,7 +30,7 @@ def _operator(batch: Batch, item: int) -> Toeplitz:
 
 def _multiply_directly(batch: Batch) -> Vector:
     """The products by their defining sums, in the shape (items, rows, k)."""
-    c_numbers, r_numbers, operand_numbers = batch.which
+    c_numbers, r_numbers, operand_numbers = batch.which.T
     rs = batch.cs.conj() if batch.rs is None else batch.rs
     diagonals = np.ascontiguousarray(np.concatenate([rs[r_numbers, :0:-1], batch.cs[c_numbers]], axis=1))
     xs = batch.operands[operand_numbers].transpose(0, 2, 1).copy()  # so that each vector is contiguous
@@ -79,5 +79,5 @@ def matmul_toeplitz(
         elif batch.operands.shape[1] <= _DIRECT_COLUMNS:
             ys = _multiply_directly(batch)
         else:
-            ys = np.array([_operator(batch, i) @ batch.operands[j] for i, j in enumerate(batch.which[2])])
+            ys = np.array([_operator(batch, i) @ batch.operands[j] for i, j in enumerate(batch.which[:, 2])])
     return ys.reshape(batch.result_shape)

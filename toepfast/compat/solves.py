@@ -16,11 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import REAL, Vector, is_plain_vector
 from toepfast._runtime.dask_tasks import as_dask_array, is_dask_array, solve_blocks
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.compat.batches import Batch, ColumnOrEdges, check_all_finite, read_arrays, read_batch
-from toepfast.solvers.direct.small_systems import is_small, solve_small_systems
+from toepfast.solvers.direct.small_systems import (
+    is_small,
+    retry_as_singular,
+    solve_one_small_system,
+    solve_small_systems,
+)
 from toepfast.solvers.driver.fallback import Driver, Options
 from toepfast.solvers.framework.method import Request
 from toepfast.solvers.framework.scaled_system import ScaledSystem
@@ -54,12 +59,33 @@ def _index_of(item: int, batch: Batch) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(item, batch.shape)))
 
 
+def _singular_warning(condition: float) -> str:
+    return condition_warning(condition, "x is one of many that leave a small residual", Caller.DROP_IN)
+
+
+def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
+    """Stage 1 for the commonest call, on small float64 vectors, with few checks. None if it is no answer."""
+    r: Any
+    c, r = c_or_cr if type(c_or_cr) is tuple and len(c_or_cr) == 2 else (c_or_cr, None)
+    if not (
+        is_plain_vector(b, REAL) and is_plain_vector(c, REAL) and 0 < c.size == b.size and is_small(b.size, 1)
+    ):
+        return None
+    if c is not c_or_cr and not (is_plain_vector(r, REAL) and r.size == b.size):
+        return None
+    x = np.empty(b.size)
+    verdict = solve_one_small_system(c, r, b, x)
+    if verdict > 0:
+        warn(_singular_warning(verdict))
+    return x if verdict >= 0 else None
+
+
 def _warn_once(warnings: dict[int, _Warning], batch: Batch) -> None:
     """One warning for the call, with the text of the first item that has one."""
     item = min(warnings)
     text = warnings[item]
     if not isinstance(text, str):
-        text = condition_warning(text, "x is one of many that leave a small residual", Caller.DROP_IN)
+        text = _singular_warning(text)
     if batch.shape:
         others = f" and {len(warnings) - 1} more" if len(warnings) > 1 else ""
         text = f"item {_index_of(item, batch)} of the batch{others}: {text}"
@@ -75,7 +101,7 @@ def _solve_batch(
     `Batch.result_shape`.
     """
     batch = read_batch(c_or_cr, b, "b", square=True)
-    items = batch.which.shape[1]
+    items = len(batch.which)
     _, n, k = batch.operands.shape
     xs = np.empty((items, n, k), batch.cs.dtype)
     warnings: dict[int, _Warning] = {}
@@ -83,6 +109,7 @@ def _solve_batch(
         verdicts = solve_small_systems(batch.cs, batch.rs, batch.operands, batch.which, xs)
         if not np.count_nonzero(verdicts):  # all are accepted, which proves the input finite
             return batch, xs, {}
+        retry_as_singular(batch.cs, batch.rs, batch.operands, batch.which, xs, verdicts)
         conditions = verdicts.reshape(items, k).max(axis=1)
         pending = np.flatnonzero(np.isnan(conditions))
         warnings = {item: conditions[item] for item in np.flatnonzero(conditions > 0).tolist()}
@@ -99,7 +126,7 @@ def _solve_batch(
 
     failures = {}
     for item in pending.tolist():
-        outcome = _solve_item(batch.matrix_of(item), batch.operands[batch.which[2, item]], check_finite)
+        outcome = _solve_item(batch.matrix_of(item), batch.operands[batch.which[item, 2]], check_finite)
         if outcome is None:
             failures[item] = Status.BREAKDOWN
         elif not outcome.solution.converged:
@@ -174,6 +201,8 @@ def solve_toeplitz(c_or_cr: ColumnOrEdges, b: ArrayLike, check_finite: bool = Tr
     >>> tf.solve_toeplitz([1e-17, 1], [1, 2]).round(12)
     array([2., 1.])
     """
+    if (x := _solve_plain_vectors(c_or_cr, b)) is not None:
+        return x
     if "dask" in sys.modules and is_dask_array(b, *(c_or_cr if isinstance(c_or_cr, tuple) else [c_or_cr])):
         return _solve_with_dask(c_or_cr, b, check_finite)  # type: ignore[no-any-return]
     batch, xs, _ = _solve_batch(c_or_cr, b, check_finite, raise_on_failure=True)
@@ -204,7 +233,7 @@ def solve_toeplitz_batch(
     """
     batch, xs, failures = _solve_batch(c_or_cr, b, check_finite, raise_on_failure=False)
     longest_status = max(map(len, Status))
-    status = np.full(batch.which.shape[1], Status.CONVERGED.value, f"U{longest_status}")
+    status = np.full(len(batch.which), Status.CONVERGED.value, f"U{longest_status}")
     for item, reason in failures.items():
         status[item] = reason.value
     return xs.reshape(batch.result_shape), status.reshape(batch.shape)

@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from toepfast._core.arguments import as_integer
 from toepfast._core.arrays import Vector
 from toepfast._runtime.flop_counts import active_tally
+from toepfast._runtime.precision import PRECISIONS
 from toepfast._transforms.layout import ArrayTransform, VectorTransform
+from toepfast._transforms.program import Program
+from toepfast._transforms.select import program_for
 from toepfast.fft.arguments import check_kind, describe, read_array
 
 _DTYPES = tuple(map(np.dtype, (np.float64, np.float32, np.complex128, np.complex64)))
@@ -35,6 +38,7 @@ class Plan:
         "_address",
         "_for_batch",
         "_for_vector",
+        "_kept",
         "_run",
         "_transform",
         "dtype",
@@ -55,6 +59,8 @@ class Plan:
     def __init__(self, n: int, type: int, kind: str, norm: str | None, dtype: np.dtype) -> None:
         self._transform = describe(check_kind(kind) == "dst", False, type, n, norm, None)
         self._for_vector = VectorTransform(self._transform, dtype)
+        #: What higher layers keep for as long as the plan lives.
+        self._kept: dict[str, Any] = {}
         short = self._for_vector.short
         self._run, self._address = (_never, 0) if short is None else (short.run, short.address)
         #: The last shape that was transformed, with its transform.
@@ -113,6 +119,11 @@ class Plan:
     def __repr__(self) -> str:
         options = f"type={self.type}, kind={self.kind!r}, norm={self.norm!r}, dtype={self.dtype.name!r}"
         return f"plan({self.n}, {options})"
+
+
+def program_for_compiled_code(p: Plan) -> Program:
+    """That of one real vector in the plan's precision, on one thread."""
+    return program_for(p._transform, 1, False, PRECISIONS[np.finfo(p.dtype).dtype])
 
 
 def plan(n: int, type: int = 2, kind: str = "dct", norm: str | None = None, dtype: DTypeLike = float) -> Plan:

@@ -35,6 +35,15 @@ PICKLE_FORMAT = 1
 _SCIPY_HAS_BATCHES = hasattr(LinearOperator, "rdot")
 
 
+class _Sample(LinearOperator):  # type: ignore[misc]
+    def _matvec(self, x: Vector) -> Vector:
+        return x
+
+
+# What SciPy's constructor sets. Copying that is several times faster than calling it.
+_INHERITED = vars(_Sample(REAL, (0, 0)))
+
+
 def check_format(state: dict[str, Any], stored: object) -> None:
     """Refuse a pickle from a later release."""
     if state["format"] > PICKLE_FORMAT:
@@ -84,7 +93,8 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
 
     def _set_shape(self, dtype: np.dtype, shape: tuple[int, int]) -> None:
         # `@` compares dtypes by identity, and an unpickled dtype is equal to REAL but is another object.
-        super().__init__(REAL if dtype == REAL else COMPLEX, shape)
+        attributes = self.__dict__
+        attributes.update(_INHERITED, dtype=REAL if dtype == REAL else COMPLEX, shape=shape)
 
     def _make_product(self) -> Product:
         """Set up the product. `_product` keeps the result."""
@@ -108,6 +118,10 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
             return np.zeros((self.shape[0], *x.shape[1:]), np.result_type(x, self.dtype))
         if x.dtype == COMPLEX and self.dtype == REAL:
             return part_by_part(self._multiply, x)
+        if x.ndim == 2 and x.flags.c_contiguous:
+            block = self._product.times_block(kernel_ready(x, self.dtype))
+            if block is not None:
+                return block
         xs = kernel_ready(x.T, self.dtype)
         ys = np.empty((*x.shape[1:], self.shape[0]), self.dtype)
         self._product.apply(xs.reshape(-1), ys.reshape(-1), x.size // len(x))
@@ -138,6 +152,8 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
             y = np.empty(rows, dtype)
             self._product.apply(x if x.flags.carray else x.copy(), y)
             return y
+        if type(x) is np.ndarray and x.ndim == 2 and type(self).dot is StructuredOperator.dot:
+            return self._multiply(x)
         return super().__matmul__(unwrapped(x))
 
     def __rmatmul__(self, x: Any) -> Any:

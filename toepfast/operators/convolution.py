@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_integer, as_numbers, check_finite
 from toepfast._core.arrays import Vector
-from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._structures.toeplitz import BandStructure
 from toepfast._structures.two_level import TwoLevelStructure
 from toepfast.operators.solvable import operator_around
 from toepfast.operators.toeplitz import Toeplitz
@@ -60,8 +60,9 @@ def _for_sequences(a: Vector, n: Any, mode: str) -> Toeplitz:
     dropped = {"full": 0, "same": overlap, "valid": 2 * overlap}[mode]
     rows = a.size + columns - 1 - dropped
     start = dropped // 2
-    diagonals = _window(a, [start + 1 - columns], [rows + columns - 1])
-    return operator_around(ToeplitzStructure(diagonals, (rows, columns)), Toeplitz)
+    first = max(start + 1 - columns, 0)  # the entries of a before it lie beyond the top right corner
+    band = a[first : start + rows].copy()
+    return operator_around(BandStructure(band, start - first, (rows, columns)), Toeplitz)
 
 
 def _for_images(a: Vector, n: Any, mode: str) -> Toeplitz2D:

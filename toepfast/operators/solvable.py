@@ -169,6 +169,11 @@ def operator_around(structure: Structure, kind: type[Operator]) -> Operator:
     return operator
 
 
+def has_plain_product(A: SolvableOperator) -> bool:
+    """Whether the product is that of the structure, which a user's subclass may have changed."""
+    return A._keeps_structure
+
+
 def wrong_kind(expected: str, found: str) -> TypeError:
     """The error for an argument A that is not one of the `expected` matrices."""
     return TypeError(f"A must be {expected}, not {found}")

@@ -1,4 +1,4 @@
-"""The Levinson-Durbin recursion, as time-series analysis uses it.
+"""Linear prediction: autocovariances, and the Levinson-Durbin recursion as time-series analysis uses it.
 
 The coefficients of an autoregression of order p solve the Yule-Walker equations,
 
@@ -10,83 +10,192 @@ autocorrelations, and its pivots are the variances of the noise at each order.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast._core.arguments import as_defining_vector, as_integer
-from toepfast._core.arrays import Vector
+from toepfast._core.arguments import as_array, as_integer, as_numbers, check_finite
+from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.rounding import EPS, ROUNDING_UNITS, SINGLE_EPS
+from toepfast._products.lagged_sums import lagged_sums
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
-from toepfast.solvers.direct.levinson import recurse
-
-# A variance, or an imaginary part of acov[0], of at most this times |acov[0]| is taken for rounding error.
-_NEGLIGIBLE = 4 * EPS
+from toepfast.solvers.direct.durbin import BAD_INPUT, fit_autoregressions
 
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
     """The model x[t] = ar[0] x[t - 1] + ... + ar[p - 1] x[t - p] + noise, with statsmodels' signs.
 
+    For a batch, each attribute has its leading axes.
+
     Attributes
     ----------
-    ar : ndarray, shape (p,)
+    ar : ndarray, shape (..., p)
         The coefficients.
-    reflection : ndarray, shape (p,)
+    reflection : ndarray, shape (..., p)
         The partial autocorrelations at lags 1 to p: the last coefficient of the model of each order.
-    variances : ndarray, shape (p + 1,)
+    variances : ndarray, shape (..., p + 1)
         The variance of the noise in the models of order 0 to p.
+    order : int or ndarray of int
+        The order that was reached: p, unless the autocovariance failed to be definite. Beyond it `ar` and
+        `reflection` are zero, and so `variances` stays as it is.
     """
 
     ar: Vector
     reflection: Vector
     variances: Vector
+    order: Any = None
+
+    def __post_init__(self) -> None:
+        if self.order is None:
+            object.__setattr__(self, "order", self.ar.shape[-1])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"order": state["ar"].shape[-1]} | state)  # an older pickle has no order
 
 
-def levinson_durbin(acov: ArrayLike, order: int | None = None) -> Autoregression:
-    """Fit an autoregression to an autocovariance, by the Yule-Walker equations, in O(order^2) operations.
+def _redo_scaled(x: Vector, lags: int, demean: bool) -> Vector:
+    """The autocovariances of a finite sequence whose sums overflowed."""
+    exponent = exponent_of(x)
+    acov = times_power_of_two(lagged_sums(times_power_of_two(x, -exponent)[None], lags, demean), 2 * exponent)
+    if not np.isfinite(acov).all():
+        raise ValueError("x is so large that its autocovariance is outside the range of float64; rescale it")
+    return acov
+
+
+def autocovariance(x: ArrayLike, lags: int | None = None, axis: int = -1, demean: bool = True) -> Vector:
+    """The autocovariance at lags 0 to `lags`, of one sequence or of many, like statsmodels' `acovf`.
+
+    It is ``sum(x[t + k] * conj(x[t])) / n`` at lag k, which makes a semidefinite Toeplitz matrix. A sequence
+    takes O(n min(lags, log n)) operations: by that sum or by transform, whichever is faster.
 
     Parameters
     ----------
-    acov : array_like, shape (n,)
-        The autocovariance at lags 0 to n - 1, real or complex.
+    x : array_like
+        Real or complex, and finite. The other axes are a batch.
+    lags : int, optional
+        The last lag, at most n - 1, which is the default.
+    axis : int
+        That of time in x, and of the lags in the result.
+    demean : bool
+        Whether to subtract the mean of each sequence first.
+
+    Examples
+    --------
+    >>> import toepfast as tf
+    >>> tf.autocovariance([1.0, 2.0, 3.0, 4.0], 2)
+    array([ 1.25  ,  0.3125, -0.375 ])
+    """
+    given = as_numbers(x, "x")
+    time_axis = as_integer(axis, "axis")
+    if not -given.ndim <= time_axis < given.ndim:
+        raise ValueError(f"axis {time_axis} is out of range for x of shape {given.shape}")
+    n = given.shape[time_axis]
+    if n == 0:
+        raise ValueError(f"x must not be empty along axis {time_axis}, but has shape {given.shape}")
+    last = n - 1 if lags is None else as_integer(lags, "lags")
+    if not 0 <= last < n:
+        raise ValueError(f"lags must be from 0 to the length of x less one, {n - 1}, not {last}")
+    sequences = given.swapaxes(time_axis, -1)
+    xs = kernel_ready(sequences, given.dtype).reshape(-1, n)
+    acovs = lagged_sums(xs, last + 1, bool(demean))
+    is_finite = np.isfinite(acovs[:, 0])  # lag 0 has every entry in it, and bounds the other lags
+    if np.count_nonzero(is_finite) < len(xs):
+        check_finite(given, "x")
+        for row in np.flatnonzero(~is_finite):
+            acovs[row] = _redo_scaled(xs[row], last + 1, bool(demean))
+    return acovs.reshape(*sequences.shape[:-1], last + 1).swapaxes(time_axis, -1)
+
+
+def imaginary_tolerance(dtype: np.dtype) -> float:
+    """The most that Im acov[0] may be, over its real part, for input of this dtype."""
+    return ROUNDING_UNITS * (SINGLE_EPS if dtype == np.complex64 else EPS)
+
+
+def _not_definite(acov: Vector, ar: Vector, variance: float, order: int, where: str) -> np.linalg.LinAlgError:
+    """The error for an item that got as far as `order`, which is -1 if not even acov[0] is positive."""
+    failed = order + 1
+    advice = f"; the highest usable order is {order}" if failed else ""
+    if failed:
+        with np.errstate(all="ignore"):
+            kappa = (acov[failed] - ar[:order] @ acov[order:0:-1]) / variance
+            variance *= 1 - abs(kappa) ** 2
+    if where:
+        advice += ". With raise_on_failure=False each item stops at its own last order"
+    return np.linalg.LinAlgError(
+        f"acov{where} is not positive definite at order {failed}, where the variance of the noise would be "
+        f"{variance:.3g}{advice}"
+    )
+
+
+def _position(item: int, batch_shape: tuple[int, ...]) -> str:
+    return f"[{', '.join(map(str, np.unravel_index(item, batch_shape)))}]" if batch_shape else ""
+
+
+def levinson_durbin(
+    acov: ArrayLike, order: int | None = None, *, raise_on_failure: bool = True
+) -> Autoregression:
+    """Fit an autoregression to an autocovariance, by the Yule-Walker equations, in O(order^2) operations.
+
+    A batch runs in one compiled loop, on all SIMD lanes and threads.
+
+    Parameters
+    ----------
+    acov : array_like, shape (..., n)
+        The autocovariance at lags 0 to n - 1, real or complex. Leading axes are a batch.
     order : int, optional
         The order p of the model, at most n - 1, which is the default.
+    raise_on_failure : bool
+        If False, an item that is not positive definite stops at its last definite order, with zeros after.
+        A silent one, whose acov[0] is 0, has order 0.
 
     Returns
     -------
     Autoregression
-        With ``ar``, ``reflection`` and ``variances``.
+        With ``ar``, ``reflection``, ``variances`` and ``order``.
 
     Raises
     ------
     numpy.linalg.LinAlgError
-        If acov is not positive definite. The message names the first order at which it fails.
+        If acov is not positive definite. The message names the item, and the first order at which it fails.
 
     Examples
     --------
     >>> import toepfast as tf
     >>> model = tf.levinson_durbin([4.0, 2.0, 1.0])
-    >>> model.ar.round(12) + 0, model.variances
+    >>> model.ar, model.variances
     (array([0.5, 0. ]), array([4., 3., 3.]))
+    >>> tf.levinson_durbin([[4.0, 2.0, 1.0], [0.0, 0.0, 0.0]], raise_on_failure=False).order
+    array([2, 0])
     """
-    column = as_defining_vector(acov, "acov")
-    input_eps = SINGLE_EPS if np.asarray(acov).dtype == np.complex64 else EPS
-    if column.size == 0 or abs(column[0].imag) > ROUNDING_UNITS * input_eps * abs(column[0].real):
+    original = acov if type(acov) is np.ndarray else as_array(acov, "acov")
+    given = as_numbers(original if original.dtype != object else acov, "acov")
+    if given.ndim == 0:
+        raise ValueError("acov must have at least one dimension, but is a scalar")
+    *batch, n = given.shape
+    if n == 0:
         raise ValueError("acov must start with a real variance")
-    p = column.size - 1 if order is None else as_integer(order, "order")
-    if not 0 <= p < column.size:
-        raise ValueError(f"order must be from 0 to len(acov) - 1 = {column.size - 1}, not {p}")
-    diagonals = np.concatenate([column[p:0:-1].conj(), column[:1].real, column[1 : p + 1]])
-    exponent = exponent_of(diagonals)
-    a, _, kappas, pivots = recurse(times_power_of_two(diagonals, -exponent), hermitian=True)
-    variances = times_power_of_two(pivots.real.copy(), exponent)
-    positive = pivots.real > _NEGLIGIBLE * abs(pivots[0])
-    if not positive.all():
-        failed = int(positive.argmin())
-        advice = f"; the highest usable order is {failed - 1}" if failed else ""
-        raise np.linalg.LinAlgError(
-            f"acov is not positive definite at order {failed}, where the variance of the noise would be "
-            f"{variances[failed]:.3g}{advice}"
-        )
-    return Autoregression(-a[1:], kappas.copy(), variances)
+    p = n - 1 if order is None else as_integer(order, "order")
+    if not 0 <= p < n:
+        raise ValueError(f"order must be from 0 to len(acov) - 1 = {n - 1}, not {p}")
+    if p < n - 1:  # the kernel sees to the lags that it reads
+        check_finite(given, "acov")
+    acovs = kernel_ready(given, given.dtype).reshape(-1, n)
+    ars, reflections, variances, orders = fit_autoregressions(acovs, p, imaginary_tolerance(original.dtype))
+
+    if np.count_nonzero(orders != p):
+        if orders.min() == BAD_INPUT:
+            check_finite(given, "acov")
+            raise ValueError(
+                f"acov{_position(int(orders.argmin()), tuple(batch))} must start with a real variance"
+            )
+        if raise_on_failure:
+            item = int((orders < p).argmax())
+            where = _position(item, tuple(batch))
+            raise _not_definite(acovs[item], ars[item], variances[item, -1], int(orders[item]), where)
+        orders = np.maximum(orders, 0)
+    reached = orders.astype(np.int64).reshape(batch) if batch else int(orders.item())
+    return Autoregression(
+        ars.reshape(*batch, p), reflections.reshape(*batch, p), variances.reshape(*batch, p + 1), reached
+    )

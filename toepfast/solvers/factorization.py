@@ -3,23 +3,30 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_columns, check_finite
-from toepfast._core.arrays import COMPLEX, REAL, Vector, part_by_part
+from toepfast._core.arrays import COMPLEX, REAL, Vector, kernel_ready, part_by_part
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product, check_batch
 from toepfast._runtime.dask_tasks import as_dask_array, is_dask_array, solve_blocks
+from toepfast._runtime.flop_counts import active_tally
 from toepfast._structures.base import Structure
+from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.operators.base import PICKLE_FORMAT, StructuredOperator, check_format
 from toepfast.operators.solvable import SolvableOperator, structure_of, wrong_kind
 from toepfast.solvers import costs
+from toepfast.solvers.auto.small import plain_toeplitz
+from toepfast.solvers.direct.block_refinement import CompiledSolver, compiled_solver
 from toepfast.solvers.direct.determinant import stable_determinant
 from toepfast.solvers.direct.gohberg_semencul import GohbergSemenculProduct
+from toepfast.solvers.direct.levinson import LEVINSON
 from toepfast.solvers.direct.refinement import Refinement
+from toepfast.solvers.direct.reports import FORM, REPORT_SIZE
+from toepfast.solvers.direct.small_inverse import invert_small
 from toepfast.solvers.driver.conditioning import suspicion_from
 from toepfast.solvers.driver.fallback import Options, singularity_warning, solve_columns
 from toepfast.solvers.framework.attempts import Attempt, first_viable
@@ -35,6 +42,24 @@ _FACTORIZABLE_KINDS = "a Toeplitz, Circulant, SkewCirculant or Hankel"
 
 # The products with A, and as many with its inverse, that `condition_estimate` takes.
 _CONDITION_STEPS = 16
+
+
+class _General(NamedTuple):
+    """The factorization by the general solver."""
+
+    system: ScaledSystem[Structure]
+    #: The first attempt that has an inverse, and those after it for any column that it fails on.
+    attempts: list[Attempt]
+    inverse: Inverse
+
+
+def _find_inverse(method: str, system: ScaledSystem[Structure], *stored: Attempt) -> _General:
+    attempts = [*stored, *FACTORIZE_METHODS.attempts(method, system, Request(columns=MANY_COLUMNS))]
+    chosen = first_viable(attempts)
+    if chosen.inverse is None:
+        reason = explain(chosen.failure, Caller.FACTORIZE)
+        raise np.linalg.LinAlgError(f"{chosen.name} cannot factorize A: {reason}")
+    return _General(system, attempts[attempts.index(chosen) :], chosen.inverse)
 
 
 class Factorization:
@@ -61,35 +86,51 @@ class Factorization:
 
     def __init__(self, A: SolvableOperator, method: str = "auto") -> None:
         matrix = structure_of(A, _FACTORIZABLE_KINDS)
-        if not FACTORIZE_METHODS.names_for(matrix.with_rows_reversed() or matrix):
+        if FACTORIZE_METHODS.find("auto", matrix.with_rows_reversed() or matrix) is None:
             raise wrong_kind(_FACTORIZABLE_KINDS, matrix.name)
         n = matrix.require_square("factorize")
         FACTORIZE_METHODS.check(method)
+        self._start(A, method)
+        if n and self._small is None and (suspicion := suspicion_from(self._general.attempts[0].condition)):
+            warn(singularity_warning(suspicion, Caller.FACTORIZE))
+
+    def _start(self, A: SolvableOperator, method: str, may_be_small: bool = True) -> None:
         self._A = A
+        #: The user's, not scaled or permuted.
+        self._matrix = matrix = structure_of(A, _FACTORIZABLE_KINDS)
         self._requested = method
-        if n:
-            self._find_inverse(ScaledSystem.of(matrix, A.dtype))
-            if (suspicion := suspicion_from(self._attempts[0].condition)) is not None:
-                warn(singularity_warning(suspicion, Caller.FACTORIZE))
+        # If it is small, the general factorization waits until something needs it.
+        is_plain = may_be_small and method == "auto" and plain_toeplitz(matrix) is matrix
+        self._small = invert_small(cast(ToeplitzStructure, matrix)) if is_plain else None
 
-    @property
-    def _matrix(self) -> Structure:
-        """The user's, not scaled or permuted."""
-        return structure_of(self._A, _FACTORIZABLE_KINDS)
+    @lazy
+    def _general(self) -> _General:
+        return _find_inverse(self._requested, ScaledSystem.of(self._matrix, self.dtype))
 
-    def _find_inverse(self, system: ScaledSystem[Structure], *stored: Attempt) -> None:
-        """Keep the first attempt that has an inverse, and those after it for any column that it fails on."""
-        attempts = [
-            *stored,
-            *FACTORIZE_METHODS.attempts(self._requested, system, Request(columns=MANY_COLUMNS)),
-        ]
-        chosen = first_viable(attempts)
-        if chosen.inverse is None:
-            reason = explain(chosen.failure, Caller.FACTORIZE)
-            raise np.linalg.LinAlgError(f"{chosen.name} cannot factorize A: {reason}")
-        self._system = system
-        self._attempts = attempts[attempts.index(chosen) :]
-        self._inverse = chosen.inverse
+    def _make_solver(self, at_any_size: bool = False) -> CompiledSolver | None:
+        if self._small is not None:
+            return self._small.solver()
+        if not self.shape[0] or self._general.system.exponent:
+            return None
+        is_reversed = self._general.system.matrix.name != self._matrix.name
+        return compiled_solver(
+            self._general.inverse, None, self._matrix if is_reversed else None, at_any_size
+        )
+
+    @lazy
+    def _plain_solver(self) -> CompiledSolver | None:
+        return self._make_solver()
+
+    def _solve_compiled(self, b: Vector, for_form: bool = False) -> tuple[Vector, Vector] | None:
+        """x and its reports, for a b of the right shape. None if any column needs the general solver."""
+        dtype = self._matrix.dtype
+        solver = self._plain_solver if active_tally.get() is None else self._make_solver()
+        if solver is None or not b.size or (b.dtype.kind == "c" and dtype == REAL):
+            return None
+        bs = kernel_ready(b.T, dtype)
+        xs = np.empty(bs.shape, dtype)
+        reports, all_accepted = solver.solve(bs.ravel(), xs.ravel(), for_form)
+        return (xs.T, reports) if all_accepted else None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -104,7 +145,13 @@ class Factorization:
     @property
     def method(self) -> str:
         """The method that made the factorization."""
-        return (self._inverse.label or self._attempts[0].name) if self.shape[0] else self._requested
+        if self._small is not None:
+            return LEVINSON.name
+        return (
+            (self._general.inverse.label or self._general.attempts[0].name)
+            if self.shape[0]
+            else self._requested
+        )
 
     def solve(self, B: ArrayLike) -> Vector:
         """The solution of A X = B, for B of shape (n,) or (n, k), in O(n log n) operations a column.
@@ -118,19 +165,22 @@ class Factorization:
         >>> tf.factorize(tf.Toeplitz([2, 1])).solve([3, 3]).round(12)
         array([1., 1.])
         """
-        if is_dask_array(B):
+        if type(B) is not np.ndarray and is_dask_array(B):
             rhs = as_columns(B, "B", self.shape[0], as_dask_array)
             dtype = np.result_type(rhs.dtype, self.dtype)
             # Not self.solve, since a subclass's own solve has already run, and would run again on each block.
             solve = partial(Factorization.solve, self)
             return solve_blocks(solve, [], rhs, dtype)  # type: ignore[no-any-return]
-        rhs = as_columns(B, "B", self.shape[0])
+        rhs = as_columns(B, "B", self._matrix.shape[0])
+        if (compiled := self._solve_compiled(rhs)) is not None:  # which proves B finite
+            return compiled[0]
         check_finite(rhs, "B")
         if rhs.size == 0:
             return np.zeros(rhs.shape, np.result_type(rhs, self.dtype))
         if rhs.dtype == COMPLEX and self.dtype == REAL:
             return part_by_part(self.solve, rhs)
-        return solve_columns(self._system, self._attempts, rhs, None, Options(caller=Caller.FACTORIZE)).x
+        system, attempts, _ = self._general
+        return solve_columns(system, attempts, rhs, None, Options(caller=Caller.FACTORIZE)).x
 
     def inv_quad(self, B: ArrayLike) -> Any:
         """b* A^-1 b for a vector, or for each column of a block, in O(n log n) operations a column.
@@ -143,17 +193,23 @@ class Factorization:
         >>> print(tf.factorize(tf.Toeplitz([2, 1])).inv_quad([3, 3]).round(12))
         6.0
         """
-        rhs = as_columns(B, "B", self.shape[0])
+        rhs = as_columns(B, "B", self._matrix.shape[0])
+        # A subclass's own solve may do more.
+        if self._matrix.is_hermitian and type(self).solve is Factorization.solve:
+            compiled = self._solve_compiled(rhs, for_form=True)
+            if compiled is not None:
+                return compiled[1][FORM] if rhs.ndim == 1 else compiled[1][FORM::REPORT_SIZE].copy()
         values = np.vecdot(rhs.T, self.solve(rhs).T)
         return values.real if self._matrix.is_hermitian else values
 
     @lazy
     def _determinant(self) -> Determinant:
         """That of the scaled and permuted matrix."""
-        if self._inverse.determinant is not None:
-            return self._inverse.determinant
+        system, _, inverse = self._general
+        if inverse.determinant is not None:
+            return inverse.determinant
         may_eliminate = self.shape[0] <= costs.QUADRATIC_LIMIT or self._requested != "auto"
-        determinant = stable_determinant(self._system.matrix, self._inverse, may_eliminate)
+        determinant = stable_determinant(system.matrix, inverse, may_eliminate)
         if determinant is None:
             reason = explain(Status.TOO_LARGE, Caller.FACTORIZE)
             raise np.linalg.LinAlgError(f"the determinant is not known: {reason}")
@@ -175,11 +231,17 @@ class Factorization:
         n = self.shape[0]
         if n == 0:
             return self.dtype.type(1), 0.0
-        sign, logabsdet = self._determinant
-        sign *= self._system.permutation_sign
-        if self.dtype == REAL or self._system.matrix.is_hermitian:
-            sign = np.sign(sign.real)
-        return self.dtype.type(sign), logabsdet + n * self._system.exponent * math.log(2)
+        matrix = self._matrix
+        if self._small is not None and (determinant := self._small.determinant()) is not None:
+            sign, logabsdet = determinant
+        else:
+            system = self._general.system
+            matrix = system.matrix
+            sign = self._determinant.sign * system.permutation_sign
+            logabsdet = self._determinant.logabsdet + n * system.exponent * math.log(2)
+        if self.dtype == REAL or matrix.is_hermitian:
+            sign = math.copysign(1, sign.real)
+        return self.dtype.type(sign), logabsdet
 
     def condition_estimate(self) -> float:
         """|A| |A^-1| in the 2-norm, from below and usually within a factor 2, in O(n log n) operations.
@@ -192,8 +254,9 @@ class Factorization:
         """
         if self.shape[0] == 0:
             return 1.0
-        matrix_norm = max(norm_by_power_method(self._system.matrix, _CONDITION_STEPS), self._system.norm)
-        return matrix_norm * self._inverse.norm_by_power_method(_CONDITION_STEPS)
+        system, _, inverse = self._general
+        matrix_norm = max(norm_by_power_method(system.matrix, _CONDITION_STEPS), system.norm)
+        return matrix_norm * inverse.norm_by_power_method(_CONDITION_STEPS)
 
     def inv(self) -> "InverseOperator":
         """A^-1 as an operator. Each product with it is a refined `solve`, in O(n log n) operations.
@@ -228,22 +291,22 @@ class Factorization:
             "requested": self._requested,
             "formula": None,
         }
-        # An inverse in any other form than the Gohberg-Semencul formula is made again when it is opened.
-        if self.shape[0] and self._inverse.generators is not None:
-            determinant = self.__dict__.get("_determinant", self._inverse.determinant)
+        # A small inverse, or one in another form than the Gohberg-Semencul formula, is made again on opening.
+        if self.shape[0] and self._small is None and self._general.inverse.generators is not None:
+            system, _, inverse = self._general
+            determinant = self.__dict__.get("_determinant", inverse.determinant)
             state["formula"] = {
                 "method": self.method,
-                "exponent": self._system.exponent,
-                "generators": self._inverse.generators,
+                "exponent": system.exponent,
+                "generators": inverse.generators,
                 "determinant": determinant and tuple(determinant),
             }
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, self)
-        self._A = state["matrix"]
-        self._requested = state["requested"]
         formula = state["formula"]
+        self._start(state["matrix"], state["requested"], may_be_small=formula is None)
         if formula is not None:
             system = ScaledSystem.of(self._matrix, self.dtype, formula["exponent"])
             generators = formula["generators"]
@@ -251,15 +314,21 @@ class Factorization:
             inverse = Inverse(
                 system.matrix, system.norm, GohbergSemenculProduct(generators), determinant, generators
             )
-            self._find_inverse(system, Refinement(formula["method"], Status.UNSTABLE, lambda: inverse))
-        elif self.shape[0]:
-            self._find_inverse(ScaledSystem.of(self._matrix, self.dtype))
+            stored = Refinement(formula["method"], Status.UNSTABLE, lambda: inverse)
+            vars(self)["_general"] = _find_inverse(self._requested, system, stored)
+        elif self.shape[0] and self._small is None:
+            vars(self)["_general"] = _find_inverse(self._requested, ScaledSystem.of(self._matrix, self.dtype))
 
     def __repr__(self) -> str:
         rows, columns = self.shape
         return (
             f"<Factorization of a {rows}x{columns} {type(self._A).__name__}, {self.dtype}, by {self.method}>"
         )
+
+
+def solver_for_compiled_code(F: Factorization) -> CompiledSolver | None:
+    """What `solve` runs, on one thread at any size. None if it needs Python, or a subclass has its own."""
+    return Factorization._make_solver(F, at_any_size=True) if type(F).solve is Factorization.solve else None
 
 
 class InverseOperator(StructuredOperator):

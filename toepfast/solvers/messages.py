@@ -112,11 +112,11 @@ def condition_warning(condition: float, detail: str, caller: Caller, proven: boo
     return f"{claim}: {detail}. {_REGULARISE[caller]}"
 
 
-def warn(text: str) -> None:
-    """Issue a LinAlgWarning at the first caller outside the package."""
+def warn(text: str, category: type[Warning] = LinAlgWarning) -> None:
+    """Issue a warning at the first caller outside the package."""
     frame = sys._getframe()
     level = 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("toepfast."):
         frame = frame.f_back
         level += 1
-    warnings.warn(text, LinAlgWarning, stacklevel=level)
+    warnings.warn(text, category, stacklevel=level)

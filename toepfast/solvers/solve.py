@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
+from toepfast._core.arguments import as_numbers
 from toepfast._core.arrays import Vector
 from toepfast.operators.solvable import SolvableOperator, structure_of
 from toepfast.preconditioners.choice import PreconditionerArgument
+from toepfast.solvers.auto.small import solve_if_small
 from toepfast.solvers.driver.problem import SOLVABLE_KINDS, Problem, check_options
 from toepfast.solvers.framework.method import Request
 from toepfast.solvers.framework.scaled_system import ScaledSystem
@@ -96,7 +98,13 @@ def solve(
     SOLVE_METHODS.check(method, preconditioner, shift, tail)
     matrix = structure_of(A, SOLVABLE_KINDS)
     matrix.require_square("solve")
-    problem = Problem(matrix, b, x0, preconditioner, check_options(rtol, maxiter, callback, raise_on_failure))
+    options = check_options(rtol, maxiter, callback, raise_on_failure)
+    is_default = isinstance(preconditioner, str) and preconditioner == method == "auto"
+    if is_default and x0 is None and maxiter is None and callback is None:
+        b = as_numbers(b, "b")
+        if (solution := solve_if_small(matrix, b, options.rtol)) is not None:
+            return solution
+    problem = Problem(matrix, b, x0, preconditioner, options)
     if problem.is_empty:
         return problem.nothing_to_solve("cg" if method == "auto" else method)
     system = ScaledSystem.of(matrix, problem.dtype)

@@ -16,19 +16,38 @@ N is chosen as a fast size, and a product with the inverse is four convolutions:
 classical formula has triangular factors and divides by x[0]. This form does not, so it holds for every
 nonsingular T.
 
+For real data the difference is the real part of (C(w) + i C(x)) (S(x / z^n) + i S(w / z^n)), which takes only
+two complex convolutions. There x is first scaled by a power of two to about the norm of w, so that neither is
+lost in the rounding errors of the other.
+
 The two terms can be far larger than their difference, which magnifies any error in the generators. So
 `inverse_from_generators` refines those first, and each solution is then refined as well.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
-from toepfast._products.base import Product, check_batch
-from toepfast._products.circulant import circulant_product
-from toepfast._products.convolution import ConvolutionProduct, fast_skew_size
+from toepfast._core.arrays import REAL, Vector
+from toepfast._fft.sizes import fast_size
+from toepfast._products.base import Product, ThreadStrips, check_batch
+from toepfast._products.convolution import ConvolutionProduct
+from toepfast._products.routines import (
+    Routine,
+    combined_routine,
+    parts_of_plan,
+    plan_fields,
+    run_routine,
+    whole_lines,
+)
+from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned
+from toepfast._simd.arrays import Array, spans
+from toepfast._simd.calls import as_entries
+from toepfast._simd.control import Index, when
+from toepfast._simd.staging import callee, kernel
+from toepfast._simd.values import constant_like, power_of_two_below
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import conjugate_reversal, norm
@@ -46,42 +65,97 @@ _STABLE_ERROR = 1e-13
 _MOST_REFINEMENTS = 8
 
 
+def emit_formula_columns(x: Array, y: Array, columns: Array) -> None:
+    """The first columns of S(x / z^n) / 2, S(w / z^n) / 2, C(w) and C(x), each of N entries, end to end."""
+    n, order = x.size, columns.size // 4
+    skew_x, skew_w, cyclic_w, cyclic_x = (columns.section(k * order, order) for k in range(4))
+    for i in spans(columns.size, WIDTH):
+        columns[i] = constant_like(0, x[0])
+    w_size = blas1.emit_magnitudes(y)[1] + 1
+    gain = power_of_two_below(w_size / blas1.emit_magnitudes(x)[1])
+    # Modulo z^N + 1, dividing by z^n multiplies by -z^(N - n).
+    factor = -0.5 / gain
+    for i in spans(n, WIDTH):
+        scaled_x = cyclic_x[i] = x[i] * gain
+        cyclic_w[i] = y[i]
+        skew_x[i + (order - n)] = scaled_x * factor
+        skew_w[i + (order - n)] = y[i] * factor
+    cyclic_w[n % order] -= constant_like(1, x[0])
+    skew_w[0] += constant_like(1, x[0]) * factor
+
+
+@kernel
+def formula_columns(x: Array, y: Array, columns: Array) -> None:
+    """`emit_formula_columns`."""
+    emit_formula_columns(x, y, columns)
+
+
+@callee
+def formula_routine(plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
+    """The kernel of `routine_of_formula`."""
+    factors = parts_of_plan(plan, data, 4)
+    terms, length = plan_fields(plan, 10)[-2:]
+    doubles = whole_lines(length * x.doubles_per_entry)
+    between, second = (as_entries(scratch.rest(k * doubles), x.is_complex) for k in range(2))
+    between, second, room = between.section(0, length), second.section(0, y.size), scratch.rest(2 * doubles)
+    run_routine(*factors[0], x, between, room)
+    run_routine(*factors[1], between, y, room)
+    with when(terms > 1):
+        run_routine(*factors[2], x, between, room)
+        run_routine(*factors[3], between, second, room)
+        for i in spans(y.size, WIDTH):
+            y[i] = y[i] - second[i]
+
+
+def routine_of_formula(
+    terms: Sequence[Sequence[Routine | None]], length: int, dtype: np.dtype
+) -> Routine | None:
+    """The product with the inverse: one term, or the first less the second.
+
+    A term is a skew-circulant and then a circulant, with a vector of this length between them.
+    """
+    own_scratch = 2 * whole_lines(length * dtype.itemsize // 8)
+    return combined_routine(
+        formula_routine, dtype, [*terms[0], *terms[-1]], own_scratch, (len(terms), length)
+    )
+
+
 class GohbergSemenculProduct(Product):
     """The product with the inverse, by the formula above."""
 
     def __init__(self, generators: Vector) -> None:
         n = generators.shape[1]
-        order = fast_skew_size(n, generators.dtype)
+        order = fast_size(n)
         self._shape = n, n
-        self._order = order
-        cyclic, skew = np.zeros((2, 2, order), generators.dtype)
-
-        # The first columns of C(x) and C(w).
-        cyclic[:, :n] = generators
-        cyclic[1, n % order] -= 1
-
-        # Those of S(x / z^n) / 2 and -S(w / z^n) / 2. Modulo z^N + 1, dividing by z^n multiplies by
-        # -z^(N - n).
-        skew[:, order - n :] = generators
-        skew[1, 0] += 1
-        blas1.scale(skew[0], -0.5, skew[0])
-        blas1.scale(skew[1], 0.5, skew[1])
-
-        self._factors = [
-            (ConvolutionProduct(skew[0]), circulant_product(cyclic[1], sign=1)),
-            (ConvolutionProduct(skew[1]), circulant_product(cyclic[0], sign=1)),
+        self._dtype = generators.dtype
+        columns = np.empty((4, order), generators.dtype)
+        formula_columns(generators[0], generators[1], columns.ravel())
+        is_real = generators.dtype == REAL
+        skew, cyclic = columns.reshape(2, 1 if is_real else 2, -1)
+        self._length = skew.shape[1]
+        self._terms = [
+            (ConvolutionProduct(first, -1, planar=is_real), ConvolutionProduct(second, 1, planar=is_real))
+            for first, second in zip(skew, cyclic, strict=True)
         ]
+
+    def make_routine(self) -> Routine | None:
+        routines = [[factor.routine for factor in term] for term in self._terms]
+        return routine_of_formula(routines, self._length, self._dtype)
+
+    def thread_strips(self) -> ThreadStrips | None:
+        return self._terms[0][0].thread_strips()
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         if count != 1:
             check_batch(xs, ys, count, self._shape)
-        terms = [aligned(count * self._order, xs.dtype) for _ in self._factors]
-        for (skew, cyclic), term in zip(self._factors, terms, strict=True):
-            skew.apply(xs, term, count)
-            cyclic.apply(term, term, count)
-        first, total = terms
-        blas1.add(first, total)
-        ys.reshape(count, -1)[:] = total.reshape(count, -1)[:, : ys.size // count]
+        between = aligned(count * self._length, xs.dtype)
+        results = [np.empty_like(ys) for _ in self._terms[1:]]
+        # The second term comes first, since ys may be xs.
+        for (skew, cyclic), result in zip(reversed(self._terms), [*results, ys], strict=True):
+            skew.apply(xs, between, count)
+            cyclic.apply(between, result, count)
+        for second in results:
+            blas1.axpy(-1.0, second, ys)
 
 
 def right_hand_sides(A: ToeplitzStructure) -> Vector:

@@ -47,10 +47,11 @@ from toepfast._products.base import VectorwiseProduct
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned
 from toepfast._simd.accumulators import Sum, Variable
-from toepfast._simd.arrays import Array, Span
+from toepfast._simd.arrays import Array, Span, on_stack
 from toepfast._simd.control import Index, Integer, loop, when
-from toepfast._simd.staging import kernel, staged
-from toepfast._simd.values import Number, constant_like, from_parts, reciprocal
+from toepfast._simd.staging import kernel
+from toepfast._simd.stand_ins import Indexed
+from toepfast._simd.values import Number, Real, constant_like, from_parts, reciprocal
 from toepfast._simd.views import RealView
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors.blas1 import conjugate_reversal
@@ -77,7 +78,7 @@ _CALL_LENGTH_FACTOR = 8
 
 # Above this condition, the pivots of a matrix that is not definite are far less accurate than those of
 # elimination with pivoting, so they are not used for the determinant. Empirical.
-_TRUSTED_CONDITION = 1e5
+TRUSTED_CONDITION = 1e5
 
 #: The same for a definite matrix, and for one tree of Schur steps too. Up to it, the logarithm of the
 #: determinant keeps about seven digits.
@@ -89,6 +90,20 @@ _Size = TypeVar("_Size", int, Index)
 def row_length(n: _Size) -> _Size:
     """The distance from one row to the next: n rounded up to a multiple of WIDTH, and both margins."""
     return (n + (WIDTH - 1)) // WIDTH * WIDTH + 2 * MARGIN
+
+
+class Lane(Indexed):
+    """One system's entries, which lie `lanes` apart."""
+
+    def __init__(self, array: Array, lane: Integer, lanes: int) -> None:
+        self._array = array.rest(lane)
+        self._lanes = lanes
+
+    def __getitem__(self, j: Integer) -> Number:
+        return self._array[j * self._lanes]
+
+    def __setitem__(self, j: Integer, value: Number) -> None:
+        self._array[j * self._lanes] = value
 
 
 class Rows:
@@ -109,6 +124,26 @@ class Rows:
         entries = 1 if self.batched else WIDTH
         return (Span(start, entries) for start in loop(0, count, entries))
 
+    def clear(self, first: Integer, count: int = 1) -> None:
+        """Fill so many rows with zeros, margins included."""
+        doubles = row_length(self.n) * (WIDTH if self.batched else 1) * self._work.doubles_per_entry
+        memory = self._work.doubles().rest(first * doubles)
+        for start in loop(0, count * doubles, WIDTH):
+            memory[Span(start)] = Real.constant(0)
+
+    def lane_of(self, row: Integer, lane: Integer) -> "Lane":
+        """One system's entries in a row."""
+        return Lane(self[row].array, lane, WIDTH if self.batched else 1)
+
+    def last_vectors(self, hermitian: bool) -> tuple[RealView, RealView]:
+        """a and d at the full order. If Hermitian, the second is a again, which has the moduli of d."""
+        a = self[FORWARD + (self.n - 1) % 2 if hermitian else FORWARD]
+        return a, a if hermitian else self[BACKWARD]
+
+    def constant(self, number: float) -> Real:
+        """A real number, with one lane for each system."""
+        return Real.constant(number).broadcast(WIDTH if self.batched else 1)
+
     def zero(self) -> Number:
         """Zero, with one lane for each system."""
         return constant_like(0, self[DIAGONALS][0])
@@ -128,6 +163,13 @@ class Total:
     def result(self) -> Number:
         """The sums, with one lane for each system."""
         return self._sum.by_lane() if self._batched else self._sum.result()
+
+
+def by_lane(value: Real) -> Array:
+    """The lanes of a value as an array, so that a run-time loop can pick one."""
+    array = on_stack(WIDTH)
+    array[Span(0, value.width)] = value
+    return array
 
 
 def _emit_order_zero(rows: Rows, hermitian: bool, with_b: bool) -> None:
@@ -193,8 +235,15 @@ def _emit_update(
     return sums
 
 
-def _emit_steps(rows: Rows, first: Index, last: Index, hermitian: bool, with_b: bool) -> None:
-    """Go from order `first` to order `last`."""
+def emit_steps(
+    rows: Rows,
+    first: Index,
+    last: Index,
+    hermitian: bool,
+    with_b: bool,
+    guard: Callable[[Index, Number, Number, Number], tuple[Number, Number]] | None = None,
+) -> None:
+    """Go from order `first` to order `last`. ``guard(k, kappa, alpha, e)`` replaces kappa and alpha."""
     with when(first.equals(0)):
         _emit_order_zero(rows, hermitian, with_b)
     carried = [Variable(rows[CARRIED][entry]) for entry in (_ALPHA, _BETA, _XI)]
@@ -204,6 +253,8 @@ def _emit_steps(rows: Rows, first: Index, last: Index, hermitian: bool, with_b: 
 
     for k in loop(first, last):
         kappa = alpha.value * over_pivot.value
+        if guard is not None:
+            kappa, alpha.value = guard(k, kappa, alpha.value, pivot.value)
         lambda_ = kappa.conj() if hermitian else beta.value * over_pivot.value
         pivot.value -= lambda_ * alpha.value
         if hermitian:  # drop the rounding error in the imaginary part
@@ -219,28 +270,22 @@ def _emit_steps(rows: Rows, first: Index, last: Index, hermitian: bool, with_b: 
         rows[CARRIED][entry] = variable.value
 
 
-@staged
-def levinson_solve(batched: Index | None, hermitian: bool, work: Array, n: Index) -> None:
-    """Solve for row B, into row X. The layout is single if `batched` is None, and otherwise batched."""
-    _emit_steps(Rows(work, n, batched is not None), Index.of(0), n - 1, hermitian, with_b=True)
-
-
 @kernel
 def levinson_general(work: Array, n: Index, first: Index, last: Index) -> None:
     """Take a and d from order `first` to order `last`. The full order is n - 1."""
-    _emit_steps(Rows(work, n, batched=False), first, last, hermitian=False, with_b=False)
+    emit_steps(Rows(work, n, batched=False), first, last, hermitian=False, with_b=False)
 
 
 @kernel
 def levinson_hermitian(work: Array, n: Index, first: Index, last: Index) -> None:
     """Take a from order `first` to order `last`, for a Hermitian matrix. The full order is n - 1."""
-    _emit_steps(Rows(work, n, batched=False), first, last, hermitian=True, with_b=False)
+    emit_steps(Rows(work, n, batched=False), first, last, hermitian=True, with_b=False)
 
 
 @kernel
 def levinson_with_b(work: Array, n: Index, first: Index, last: Index) -> None:
     """Take a, d and x from order `first` to order `last`. The full order is n - 1."""
-    _emit_steps(Rows(work, n, batched=False), first, last, hermitian=False, with_b=True)
+    emit_steps(Rows(work, n, batched=False), first, last, hermitian=False, with_b=True)
 
 
 class Recursion(NamedTuple):
@@ -318,7 +363,7 @@ def invert_by_levinson(A: ToeplitzStructure, matrix_norm: float) -> Inverse | No
     definite = A.is_hermitian and is_definite(pivots)
     generators = from_levinson_vectors(a, d, pivots[-1])
     inverse = inverse_from_generators(A, matrix_norm, generators, Determinant.of_pivots(pivots), definite)
-    trusted_condition = TRUSTED_DEFINITE_CONDITION if definite else _TRUSTED_CONDITION
+    trusted_condition = TRUSTED_DEFINITE_CONDITION if definite else TRUSTED_CONDITION
     if inverse is not None and inverse.condition > trusted_condition:
         inverse.determinant = None
     return inverse

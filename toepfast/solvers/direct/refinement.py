@@ -1,7 +1,7 @@
 """Iterative refinement, x <- x + M (b - A x), by which every direct method solves.
 
-`Refinement` takes one right-hand side at a time. `refine_block` takes many at once, by the same tests as
-`toepfast.solvers.framework.convergence`, and leaves any that needs more care to be solved alone.
+`Refinement` is an attempt on one right-hand side, with a start, a callback or a limit on steps if need be.
+`block_refinement` takes the usual case, any number of columns from x = 0, in compiled code.
 """
 
 from collections.abc import Callable
@@ -9,17 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
-from toepfast._core.progress import report_progress
 from toepfast._runtime.memory import aligned
-from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
-from toepfast._vectors.scaling import SAFE_EXPONENT, times_power_of_two
 from toepfast.solvers.framework.attempts import Attempt
 from toepfast.solvers.framework.convergence import (
-    BACKWARD_ERROR,
-    SINGULAR_CONDITION,
     IterationState,
     backward_error_to_aim_for,
     iterate,
@@ -36,18 +30,9 @@ ENTRIES_PER_CALL = 2**25
 # A fit inverse gains at least a digit with each step, so this many reach any tolerance that can be reached.
 _MOST_STEPS = 20
 
-# A block stops after this many steps. The columns that need more are solved alone.
-_MOST_BLOCK_STEPS = 4
 
-# A chunk of this many entries stays in the level-2 cache through a step, and is enough for two threads.
-_CHUNK_ENTRIES = 2**15
-
-# A block does not scale its columns. With A scaled by at most 2^700, and A and b within 2^100 of 1 after
-# that, no solution of an acceptable condition leaves the range of float64.
-_LARGEST_BLOCK_EXPONENT = 700
-
-
-def _target_of(inverse: Inverse) -> float:
+def target_of(inverse: Inverse) -> float:
+    """The backward error to which solutions are refined, if the inverse is accurate only in norm."""
     target = backward_error_to_aim_for(inverse.condition, inverse.least_backward_error)
     return tightened_if_small(target, inverse.matrix.shape[0])
 
@@ -86,7 +71,7 @@ class Refinement(Attempt):
             return self.failure
         state.steps_left = _MOST_STEPS if steps is None else steps
         if inverse.accuracy is Accuracy.NORMWISE:
-            state.target_backward_error = _target_of(inverse)
+            state.target_backward_error = target_of(inverse)
         elif state.steps_left > 0:
             # One product is the answer, whatever the start was. Refinement follows only if it misses the
             # tolerance.
@@ -118,73 +103,3 @@ def refinement_with(
         return [Refinement(method.name, method.failure, partial(invert, system.matrix, system.norm))]
 
     return set_up
-
-
-def _refine_chunk(
-    inverse: Inverse, b: Vector, x: Vector, rtol: float | None, history: Vector
-) -> tuple[int, Vector]:
-    """Solve for the rows of b, into those of x, until no row is both above its target and still halving.
-
-    Row k of `history` gets the residual norms after k steps, or the last ones. Returns the steps and each
-    |x|.
-    """
-    count = len(b)
-    r = np.zeros_like(b)
-    correction = np.empty_like(b)
-    norms = np.empty((count, 2))
-    r_norms, x_norms = norms.T
-    x[:] = 0
-    blas1.finish_residuals(b, r, x, norms)
-    b_norms = r_norms.copy()
-    history[0] = b_norms
-    backward_error = BACKWARD_ERROR
-    if inverse.accuracy is Accuracy.NORMWISE:
-        backward_error = _target_of(inverse)
-    for step in range(1, _MOST_BLOCK_STEPS + 1):
-        inverse.product.apply(r.reshape(-1), correction.reshape(-1), count)
-        blas1.add(correction, x)
-        inverse.matrix.product.apply(x.reshape(-1), r.reshape(-1), count)
-        blas1.finish_residuals(b, r, x, norms)
-        history[step:] = r_norms
-        target = (
-            backward_error * (inverse.matrix_norm * x_norms + b_norms) if rtol is None else rtol * b_norms
-        )
-        if not ((r_norms > target) & (r_norms < history[step - 1] / 2)).any():
-            break
-    return step, x_norms
-
-
-def refine_block(
-    system: ScaledSystem[Structure], inverse: Inverse, bs: Vector, xs: Vector, rtol: float | None
-) -> tuple[Vector, Vector]:
-    """Solve for the rows of bs, into those of xs.
-
-    Returns the residual norms after each step, and the backward errors. An error is NaN where the row was not
-    accepted.
-    """
-    count, n = bs.shape
-    history = np.zeros((_MOST_BLOCK_STEPS + 1, count))
-    if abs(system.exponent) > _LARGEST_BLOCK_EXPONENT:
-        return history[:1], np.full(count, np.nan)
-    x_norms = np.zeros(count)
-    rows_per_chunk = max(2, _CHUNK_ENTRIES // n)
-    most_steps = 1
-    with np.errstate(all="ignore"):
-        for first in range(0, count, rows_per_chunk):
-            report_progress("Columns", first / count)
-            chunk = slice(first, first + rows_per_chunk)
-            b = np.array(bs[chunk], xs.dtype, order="C")
-            steps, x_norms[chunk] = _refine_chunk(inverse, b, xs[chunk], rtol, history[:, chunk])
-            most_steps = max(most_steps, steps)
-
-        b_norms = history[0]
-        r_norms = history[-1]
-        errors = r_norms / (system.norm * x_norms + b_norms)
-        within_tolerance = errors <= BACKWARD_ERROR if rtol is None else r_norms <= rtol * b_norms
-        largest_growth = SINGULAR_CONDITION if inverse.accuracy is Accuracy.NORMWISE else 2.0**SAFE_EXPONENT
-        has_a_likely_size = system.norm * x_norms < largest_growth * b_norms
-        needs_no_scaling = np.abs(np.log2(b_norms)) < SAFE_EXPONENT
-    if system.exponent:
-        xs[:] = times_power_of_two(xs, -system.exponent)
-    accepted = within_tolerance & has_a_likely_size & needs_no_scaling
-    return history[: most_steps + 1], np.where(accepted, errors, np.nan)

@@ -9,7 +9,7 @@ from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.lazy import lazy
 from toepfast._structures.base import Structure
 from toepfast._vectors.scaling import exponent_of, is_representable, times_power_of_two
-from toepfast.solvers.direct.refinement import refine_block
+from toepfast.solvers.direct.block_refinement import refine_block
 from toepfast.solvers.driver.conditioning import Suspicion, examine, suspicion_from
 from toepfast.solvers.driver.least_residual import SMALL_RESIDUAL, LeastResidual
 from toepfast.solvers.framework.attempts import Attempt, first_viable

@@ -5,15 +5,20 @@ done. A recurrence can drift from the truth, so `iterate` then recomputes r = b 
 if that disagrees. The backward error is always
 
     |r| / (|A| |x| + |b|),    in 2-norms.
+
+The compiled loops for small systems and for blocks have no `IterationState`, but judge by the same functions:
+`meets_tolerance` and `condition_shown`. Those take floats, or the stand-ins of a staged kernel.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from toepfast._core.arrays import Vector
 from toepfast._core.progress import next_bar, report_progress
 from toepfast._products.base import Product
+from toepfast._runtime.compiling import portable
 from toepfast._runtime.memory import aligned
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import norm
@@ -22,6 +27,9 @@ from toepfast.solvers.result import Status
 
 #: The promise: without `rtol`, no x with a larger backward error is called a solution.
 BACKWARD_ERROR = 1e-14
+
+#: It is below the promise by a margin for the rounding of the residual itself.
+SAFE_BACKWARD_ERROR = 8e-15
 
 #: A matrix with this condition counts as singular. Once |A| |x| / |b| is so large, x passes the test of the
 #: backward error even if |r| is half of |b|.
@@ -46,6 +54,9 @@ _SLOWEST_CYCLE = 0.95
 # |r| > this times |b| is worth a warning. With the backward error promised, it needs a condition above 1e10.
 _VISIBLE_RESIDUAL = 1e-4
 
+#: A cycle may go without asking `should_give_up` until the number of steps is a multiple of this.
+STEPS_BETWEEN_QUESTIONS = 4
+
 # 2 to this power, times the norm of a scaled matrix and that of a scaled vector, is within range.
 _LARGEST_NORM_EXPONENT = 850
 
@@ -55,12 +66,33 @@ def backward_error_to_aim_for(condition: float, floor: float = _ROUNDED_SOLUTION
 
     `floor` is the least that rounding lets a method reach.
     """
-    return min(max(_TARGET_FORWARD_ERROR / condition, floor), BACKWARD_ERROR)
+    return min(max(_TARGET_FORWARD_ERROR / condition, floor), SAFE_BACKWARD_ERROR)
 
 
 def tightened_if_small(backward_error: float, n: int) -> float:
     """In a small system a further step costs little, so it aims for about the backward error of dense LU."""
     return min(backward_error, _AIM_IF_SMALL) if n <= _LARGEST_SMALL else backward_error
+
+
+def meets_tolerance(r_norm: Any, scale: Any, b_norm: Any, rtol: Any, backward_error: Any) -> Any:
+    """The test of success. `scale` is |A| |x| + |b|, and a tolerance that does not apply is 0."""
+    return (r_norm <= b_norm * rtol) | (r_norm <= scale * backward_error)
+
+
+def condition_shown(matrix_norm: Any, x_norm: Any, b_norm: Any, r_norm: Any) -> Any:
+    """A lower bound on the condition number: |A| |x| / |Ax|, where |Ax| <= |b| + |r|."""
+    return matrix_norm * x_norm / (b_norm + r_norm)
+
+
+#: When a cycle ends: |A| and |b|, a relative tolerance and a backward error as above, and a ceiling on |r|.
+Goal = tuple[float, float, float, float, float]
+
+
+@portable
+def residual_to_reach(goal: Goal, x_norm: float) -> float:
+    """The |r| that meets a goal."""
+    matrix_norm, b_norm, rtol, backward_error, ceiling = goal
+    return min(max(rtol * b_norm, backward_error * (matrix_norm * x_norm + b_norm)), ceiling)
 
 
 @dataclass
@@ -134,17 +166,40 @@ class IterationState:
         """The denominator of the backward error."""
         return self.matrix_norm * x_norm + self.b_norm
 
-    def _tolerance(self, scale: float, backward_error: float) -> float:
-        return backward_error * scale if self.rtol is None else self.rtol * self.b_norm
+    def _tolerances(self, backward_error: float) -> tuple[float, float]:
+        """The last two arguments of `meets_tolerance`."""
+        return (0.0, backward_error) if self.rtol is None else (self.rtol, 0.0)
 
     # What a cycle calls
 
+    @property
+    def goal(self) -> Goal:
+        """That of the cycle which starts now."""
+        rtol, backward_error = self._tolerances(self.target_backward_error)
+        # Each cycle must halve the residual, or one that starts just above the tolerance would look stagnant.
+        ceiling = self.r_norm / 2
+        return self.matrix_norm, self.b_norm, rtol, max(backward_error, _MEANINGLESS_BACKWARD_ERROR), ceiling
+
     def target_residual(self, x_norm: float) -> float:
         """The residual at which a cycle ends."""
-        scale = self._residual_scale(x_norm)
-        wanted = max(self._tolerance(scale, self.target_backward_error), _MEANINGLESS_BACKWARD_ERROR * scale)
-        # Each cycle must halve the residual, or one that starts just above the tolerance would look stagnant.
-        return min(wanted, self.r_norm / 2)
+        return residual_to_reach(self.goal, x_norm)
+
+    @property
+    def steps_unwatched(self) -> int:
+        """How many steps a compiled cycle may take before it must call `record_step`."""
+        if self.callback is not None:
+            return 1
+        if self.should_give_up is None:
+            return max(self.steps_left, 1)
+        return max(
+            min(self.steps_left, STEPS_BETWEEN_QUESTIONS - self.steps_taken % STEPS_BETWEEN_QUESTIONS), 1
+        )
+
+    def record_unwatched_steps(self, r_norms: list[float]) -> None:
+        """Record steps that did not reach the goal."""
+        self.residuals += r_norms
+        self.steps_left -= len(r_norms)
+        self.is_measured = False
 
     def record_step(self, r_norm: float, x_norm: float, x: Vector) -> bool:
         """Record a step, with the cycle's estimates of the norms. Returns whether the cycle should end."""
@@ -201,8 +256,10 @@ class IterationState:
 
     @property
     def least_condition(self) -> float:
-        """A lower bound on the condition number: |A| |x| / |Ax|, where |Ax| <= |b| + |r|."""
-        return self.matrix_norm * self.x_norm / (self.b_norm + self.r_norm) if self.b_norm else 1.0
+        """A lower bound on the condition number."""
+        return (
+            condition_shown(self.matrix_norm, self.x_norm, self.b_norm, self.r_norm) if self.b_norm else 1.0
+        )
 
     @property
     def accuracy_warning(self) -> str | None:
@@ -214,7 +271,8 @@ class IterationState:
         """The status that the recomputed residual proves, or None if the iteration should go on."""
         if not math.isfinite(self.r_norm + self.x_norm):
             return Status.BREAKDOWN
-        within_tolerance = self.r_norm <= self._tolerance(self._residual_scale(self.x_norm), BACKWARD_ERROR)
+        scale = self._residual_scale(self.x_norm)
+        within_tolerance = meets_tolerance(self.r_norm, scale, self.b_norm, *self._tolerances(BACKWARD_ERROR))
         if within_tolerance and (self.rtol is not None or self.b_norm == 0):
             return Status.CONVERGED  # this tolerance does not grow with |x|, so a huge x cannot fake it
         if (self.least_condition >= SINGULAR_CONDITION and not self.expects_growth) or self.matrix_norm == 0:

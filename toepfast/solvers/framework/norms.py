@@ -14,7 +14,7 @@ from toepfast._vectors.blas1 import conjugate_reversal, norm
 from toepfast._vectors.scaling import SAFE_EXPONENT, exponent_of, times_power_of_two
 
 # The error of a product, over |x| times `Structure.rounding_scale`: about three machine epsilons.
-_PRODUCT_ERROR = 6e-16
+PRODUCT_ERROR = 6e-16
 
 # Once upper <= this times lower, no further bound is computed.
 _TIGHT_RATIO = 2.0
@@ -46,7 +46,7 @@ def norm_of_any_size(x: Vector) -> float:
 
 def product_error(A: Structure) -> float:
     """The rounding error of A x, over |x|."""
-    return _PRODUCT_ERROR * A.rounding_scale()
+    return PRODUCT_ERROR * A.rounding_scale()
 
 
 def condition_shown_by(z: Vector, A: Structure, matrix_norm: float) -> float:

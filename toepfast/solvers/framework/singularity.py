@@ -42,8 +42,8 @@ _PROBE_BACKWARD_ERROR = 2e-16
 class _ProbeState(IterationState):
     """Content with either the relative residual or the backward error."""
 
-    def _tolerance(self, scale: float, backward_error: float) -> float:
-        return max(super()._tolerance(scale, backward_error), backward_error * scale)
+    def _tolerances(self, backward_error: float) -> tuple[float, float]:
+        return self.rtol or 0.0, backward_error
 
 
 class ProbeSolve(NamedTuple):

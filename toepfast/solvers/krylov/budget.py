@@ -13,6 +13,7 @@ import math
 from toepfast._structures.base import Structure
 from toepfast.solvers.framework.attempts import Attempt
 from toepfast.solvers.framework.convergence import (
+    STEPS_BETWEEN_QUESTIONS,
     IterationState,
     backward_error_to_aim_for,
     tightened_if_small,
@@ -28,8 +29,6 @@ _OVERRUN = 2.5
 # The first prediction waits for an eighth of the budget, but for no fewer and no more steps than these.
 _SHORTEST_WAIT = 4
 _LONGEST_WAIT = 60
-
-_STEPS_BETWEEN_PREDICTIONS = 4
 
 
 class Budgeted(Attempt):
@@ -68,7 +67,7 @@ class Budgeted(Attempt):
 
         def will_overrun(target: float) -> bool:
             taken = state.steps_taken - first_step
-            if taken < wait or taken % _STEPS_BETWEEN_PREDICTIONS:
+            if taken < wait or state.steps_taken % STEPS_BETWEEN_QUESTIONS:
                 return False
             start = state.residuals[first_step]
             gained = math.log(start / min(state.residuals[first_step:]))

@@ -8,74 +8,140 @@ With the preconditioner M, which stands for the inverse of A, a step is
 That is one product, one preconditioning and four passes over vectors, and the method keeps four vectors. A
 and M may each be positive or negative definite; a change of sign in p* q or in rho proves that one is
 neither.
+
+`_take_steps` is the one text of that loop. It is compiled if both products have routines. Python runs it if
+one is the user's own, or is large enough for threads.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._products.base import Product, ThreadStrips
+from toepfast._products.base import Product, ThreadStrips, routines_for_a_loop
+from toepfast._products.routines import multiply
+from toepfast._runtime.compiling import portable, serial
+from toepfast._runtime.flop_counts import Tally, active_tally
 from toepfast._runtime.memory import aligned
 from toepfast._runtime.threads import run_jobs
 from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index, loop, when
-from toepfast._simd.staging import job_kernel, kernel
+from toepfast._simd.staging import job_kernel, kernel, with_tally
 from toepfast._simd.values import Real
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast.solvers import costs
 from toepfast.solvers.framework.attempts import Attempt
-from toepfast.solvers.framework.convergence import IterationState
+from toepfast.solvers.framework.convergence import Goal, IterationState, residual_to_reach
 from toepfast.solvers.framework.method import Method, Option, Request, needs_hermitian
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.krylov.preconditioning import preconditioned
 from toepfast.solvers.result import Status
 
+# A compiled call takes at most so many steps, and visits about so many entries, so that Ctrl-C is heard.
+_MOST_STEPS_PER_CALL = 64
+_ENTRIES_PER_CALL = 2**21
+
+# How `_take_steps` ends.
+_NO_OBSTACLE, _BREAKDOWN, _INDEFINITE_PRECONDITIONER, _INDEFINITE_MATRIX = range(4)
+
+# The numbers that it carries from one call to the next. |r| after each step of a call follows them.
+_RHO, _MATRIX_SIGN, _R_NORM, _X_NORM, _CARRIED = range(5)
+
+
+@portable
+def _take_steps(
+    tally: Tally | None,
+    product: Any,
+    preconditioner: Any,
+    threads: Any,
+    vectors: tuple[Vector, Vector, Vector, Vector],
+    goal: Goal,
+    steps: int,
+    carried: Vector,
+) -> tuple[int, int]:
+    """Take steps until the goal is reached, or at most `steps`. Returns their number, and any obstacle."""
+    x, r, p, q = vectors
+    for step in range(steps):
+        previous_rho = carried[_RHO]
+        if preconditioner is None:
+            z = r
+            rho = carried[_R_NORM] * carried[_R_NORM]
+        else:
+            z = q  # whose memory is free until the product
+            multiply(tally, preconditioner, r, z, 1)
+            rho = _dot(tally, r, z) if threads is None else threads.dot(r, z)
+        if not 0 < abs(rho) < math.inf:
+            return step, _BREAKDOWN
+        if rho * previous_rho < 0:
+            return step, _INDEFINITE_PRECONDITIONER
+        carried[_RHO] = rho
+        beta = rho / previous_rho if previous_rho else 0.0
+        _xpay(tally, z, beta, p) if threads is None else threads.xpay(z, beta, p)
+
+        multiply(tally, product, p, q, 1)
+        curvature = _dot(tally, p, q) if threads is None else threads.dot(p, q)
+        if not abs(curvature) < math.inf:
+            return step, _BREAKDOWN
+        if curvature == 0 or carried[_MATRIX_SIGN] * curvature < 0:
+            return step, _INDEFINITE_MATRIX
+        carried[_MATRIX_SIGN] = math.copysign(1.0, curvature)
+
+        alpha = rho / curvature
+        r_norm, x_norm = (
+            _advance(tally, alpha, p, q, x, r) if threads is None else threads.advance(alpha, p, q, x, r)
+        )
+        carried[_R_NORM] = carried[_CARRIED + step] = r_norm
+        carried[_X_NORM] = x_norm
+        if not r_norm > residual_to_reach(goal, x_norm):
+            return step + 1, _NO_OBSTACLE
+    return steps, _NO_OBSTACLE
+
+
+_take_steps_compiled = serial(_take_steps)
+
 
 def cg_cycle(preconditioner: Product | None, state: IterationState) -> Status | None:
     """Take the steps above from the state's x and r, until the state ends the cycle."""
-    x, r = state.x, state.r
-    p = aligned(x.size, x.dtype)
-    q = aligned(x.size, x.dtype)
-    dot, xpay, advance = _loops_for(state.product, x.size)
-    r_norm = state.r_norm
-    rho = 0.0
-    matrix_sign = 0.0  # not known until the first step
+    x = state.x
+    p, q = aligned(x.size, x.dtype), aligned(x.size, x.dtype)
+    p[:] = 0
+    products = [state.product] if preconditioner is None else [state.product, preconditioner]
+    routines = routines_for_a_loop(products)
+    carried: Any = [0.0, 0.0, state.r_norm, 0.0, 0.0]
+    if routines is None:
+        strips = state.product.thread_strips()
+        take_steps: Any = _take_steps
+        most = 1
+        operands: tuple[Any, ...] = state.product, preconditioner, strips and _OnThreads(strips, x.size)
+    else:
+        take_steps, most = _take_steps_compiled, min(_MOST_STEPS_PER_CALL, _ENTRIES_PER_CALL // x.size + 1)
+        room = aligned(
+            max(routine.scratch for routine in routines)
+        )  # a callback may use the thread's scratch
+        bound = [routine.bound_to(room) for routine in routines]
+        operands = bound[0], None if preconditioner is None else bound[1], None
+        carried = np.array(carried + [0.0] * most)
+
+    tally, vectors, goal = active_tally.get(), (x, state.r, p, q), state.goal
     while True:
-        previous_rho = rho
-        if preconditioner is None:
-            z = r
-            rho = r_norm * r_norm
-        else:
-            z = q  # whose memory is free until the product
-            preconditioner.apply(r, z)
-            rho = dot(r, z)
-        if rho == 0 or not math.isfinite(rho):
+        taken, obstacle = take_steps(
+            tally, *operands, vectors, goal, min(most, state.steps_unwatched), carried
+        )
+        r_norms = [float(r_norm) for r_norm in carried[_CARRIED : _CARRIED + taken]]
+        if obstacle == _NO_OBSTACLE:
+            state.record_unwatched_steps(r_norms[:-1])
+            if state.record_step(r_norms[-1], float(carried[_X_NORM]), x):
+                return None
+            continue
+        state.record_unwatched_steps(r_norms)
+        if obstacle == _BREAKDOWN:
             return Status.BREAKDOWN
-        if rho * previous_rho < 0:
-            state.diagnosis = "the preconditioner"
-            return Status.INDEFINITE
-        if previous_rho:
-            xpay(z, rho / previous_rho, p)
-        else:
-            p[:] = z
-
-        state.product.apply(p, q)
-        curvature = dot(p, q)
-        if not math.isfinite(curvature):
-            return Status.BREAKDOWN
-        matrix_sign = matrix_sign or math.copysign(1.0, curvature)
-        if matrix_sign * curvature <= 0:
-            state.diagnosis = "the matrix"
-            return Status.INDEFINITE
-
-        r_norm, x_norm = advance(rho / curvature, p, q, x, r)
-        if state.record_step(r_norm, x_norm, x):
-            return None
+        state.diagnosis = "the matrix" if obstacle == _INDEFINITE_MATRIX else "the preconditioner"
+        return Status.INDEFINITE
 
 
 def _emit_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Real, Real]:
@@ -98,6 +164,8 @@ def cg_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Rea
     r_square, x_square = _emit_advance(alpha, p, q, x, r)
     return r_square.sqrt(), x_square.sqrt()
 
+
+_dot, _xpay, _advance = map(with_tally, (blas1.dot, blas1.xpay, cg_advance))
 
 # The same three loops on threads. A large product leaves each entry in the cache of the task that wrote it,
 # and fetching it from another core can take longer than the arithmetic. So each task keeps to its own strips.
@@ -156,40 +224,25 @@ def sum_of(x: Array) -> Real:
     return total.result()
 
 
-class _Loops(NamedTuple):
-    """The vector loops of a step."""
+class _OnThreads:
+    """The vector loops of a step, for vectors of n entries."""
 
-    dot: Callable[[Vector, Vector], float]
-    xpay: Callable[[Vector, float, Vector], None]
-    advance: Callable[[float, Vector, Vector, Vector, Vector], tuple[float, float]]
+    def __init__(self, strips: ThreadStrips, n: int) -> None:
+        # Strips that are narrower than a chunk are no use. Then each task takes one contiguous part.
+        period = strips.period if strips.period >= strips.tasks * CHUNK else n
+        self._sharing = 1, strips.tasks, period
+        self._sums, self._second_sums = np.empty((2, -(-n // CHUNK)))
 
+    def dot(self, x: Vector, y: Vector) -> float:
+        run_jobs(dot_by_strips, *self._sharing, x, y, self._sums)
+        return float(sum_of(self._sums))
 
-_ON_ONE_THREAD = _Loops(blas1.dot, blas1.xpay, cg_advance)
+    def xpay(self, x: Vector, factor: float, y: Vector) -> None:
+        run_jobs(xpay_by_strips, *self._sharing, x, factor, y)
 
-
-def _on_threads(strips: ThreadStrips, n: int) -> _Loops:
-    tasks = strips.tasks
-    # Strips that are narrower than a chunk are no use. Then each task takes one contiguous part.
-    period = strips.period if strips.period >= tasks * CHUNK else n
-    first_sums, second_sums = np.empty((2, -(-n // CHUNK)))
-
-    def dot(x: Vector, y: Vector) -> float:
-        run_jobs(dot_by_strips, 1, tasks, period, x, y, first_sums)
-        return float(sum_of(first_sums))
-
-    def xpay(x: Vector, factor: float, y: Vector) -> None:
-        run_jobs(xpay_by_strips, 1, tasks, period, x, factor, y)
-
-    def advance(alpha: float, p: Vector, q: Vector, x: Vector, r: Vector) -> tuple[float, float]:
-        run_jobs(cg_advance_by_strips, 1, tasks, period, alpha, p, q, x, r, first_sums, second_sums)
-        return math.sqrt(sum_of(first_sums)), math.sqrt(sum_of(second_sums))
-
-    return _Loops(dot, xpay, advance)
-
-
-def _loops_for(product: Product, n: int) -> _Loops:
-    strips = product.thread_strips()
-    return _ON_ONE_THREAD if strips is None else _on_threads(strips, n)
+    def advance(self, alpha: float, p: Vector, q: Vector, x: Vector, r: Vector) -> tuple[float, float]:
+        run_jobs(cg_advance_by_strips, *self._sharing, alpha, p, q, x, r, self._sums, self._second_sums)
+        return math.sqrt(sum_of(self._sums)), math.sqrt(sum_of(self._second_sums))
 
 
 def _set_up(method: Method[Structure], system: ScaledSystem[Structure], request: Request) -> list[Attempt]:
