@@ -5,6 +5,7 @@ operators check and convert their users' input, and leave the arithmetic to thes
 
 - `base`: the `Product` interface, and the checks of a batch of vectors.
 - `routines`: the form of a product that compiled code can apply.
+- `short_call`: a routine called from Python at the least overhead.
 - `convolution`: cyclic and negacyclic convolutions of a fast size, on the FFT engine.
 - `defining_sum`: the Toeplitz product without a transform, for few columns.
 - `banded`: the product with a narrow band, by its sum or by short transforms.

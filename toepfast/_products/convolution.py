@@ -47,6 +47,7 @@ from toepfast._products.routines import Routine, plan_fields
 from toepfast._runtime.addresses import start_of
 from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import aligned, scratch
+from toepfast._runtime.table_cache import shortcut
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.arrays import Array
 from toepfast._simd.calls import integers_at, numbers_at
@@ -88,6 +89,16 @@ def convolution_routine(plan: Index, spectrum: Index, x: Array, y: Array, scratc
     emit_engine_job(plan_fields(plan, ENGINE_FIELDS), spectrum, x, y, scratch)
 
 
+@shortcut
+def routine_without_data(m: int, quarter_turns: int, is_complex: bool, is_counted: bool) -> Routine:
+    """The plan that all products of one size share. `is_counted` must say whether flops are being counted."""
+    tables, schedule = tables_for(m, quarter_turns), schedule_for(m, True, 1)
+    fields = engine_fields(m, tables, schedule, is_complex)
+    return Routine(
+        convolution_routine, COMPLEX if is_complex else REAL, fields, None, 2 * m, (tables, schedule)
+    )
+
+
 class ConvolutionProduct(Product):
     """A product with a leading block of a circulant (sign 1) or skew-circulant (sign -1) of order n.
 
@@ -109,6 +120,7 @@ class ConvolutionProduct(Product):
         quarter_turns = sign - 1 if is_complex or planar else 1
         self._tables = tables_for(self.m, quarter_turns)
         self._is_complex = is_complex
+        self._quarter_turns = quarter_turns
         self._one_thread = schedule_for(self.m, True, 1)  # of a product; the cache takes no keywords
         #: The m eigenvalues, as complex SIMD vectors in digit-reversed order. A real matrix has their
         #: conjugates as well.
@@ -136,10 +148,10 @@ class ConvolutionProduct(Product):
         return schedule_for(self.m, product, worker_count(self.m // POINTS_PER_WORKER))
 
     def make_routine(self) -> Routine:
-        fields = engine_fields(self.m, self._tables, self._one_thread, self._is_complex)
-        dtype = COMPLEX if self._is_complex else REAL
-        held = self._tables, self._one_thread
-        return Routine(convolution_routine, dtype, fields, self.spectrum, 2 * self.m, held)
+        size = self.m, self._quarter_turns, self._is_complex, active_tally.get() is not None
+        # A shortcut is outside the budget of the cache, so it must not hold the tables of a long transform.
+        make = routine_without_data.__wrapped__ if self.is_shared else routine_without_data  # type: ignore[attr-defined]
+        return make(*size).with_data_at(start_of(self.spectrum), self.spectrum)
 
     def thread_strips(self) -> ThreadStrips | None:
         if not self.is_shared:

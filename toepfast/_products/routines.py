@@ -11,7 +11,6 @@ offsets from its data. It runs the same arithmetic as `Product.apply`.
 """
 
 from collections.abc import Sequence
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -57,16 +56,21 @@ class Routine:
             vector = np.empty(0, dtype)
             _addresses[key] = address_of(kernel, (tally, 0, 0, vector, vector, np.empty(0)))
         words = np.array([_addresses[key], *fields], np.int64)
-        self._held = words, data, held
+        self._held: object = words, data, held
         self.plan = int(start_of(words))
         self.data = 0 if data is None else int(start_of(data))
         #: The doubles of scratch that it needs.
         self.scratch = scratch
 
-    def with_data_at(self, offset: int) -> "Routine":
-        """The same plan, for data that lie so many bytes further on."""
-        twin = copy(self)
-        twin.data += offset
+    def with_data_at(self, offset: int, held: object = None) -> "Routine":
+        """The same plan, for data that lie so many bytes further on, inside `held`."""
+        twin = Routine.__new__(Routine)
+        twin.plan, twin.data, twin.scratch, twin._held = (
+            self.plan,
+            self.data + offset,
+            self.scratch,
+            (self, held),
+        )
         return twin
 
     def bound_to(self, scratch: Vector) -> tuple[int, int, int, int]:

@@ -15,7 +15,7 @@ import numpy as np
 from toepfast._core.arrays import Vector
 from toepfast._core.rounding import EPS
 from toepfast._runtime.cpu import WIDTH
-from toepfast._simd.accumulators import Largest, Sum
+from toepfast._simd.accumulators import Largest, Least, Sum
 from toepfast._simd.arrays import Array, ComplexVectors, spans
 from toepfast._simd.control import loop
 from toepfast._simd.staging import kernel
@@ -50,15 +50,14 @@ def half_plane_margin(spectrum: Array, cos: Real, sin: Real) -> tuple[Real, Real
 
     The first is positive if the spectrum lies in the open half plane in the direction of the angle.
     """
-    # The minimum is found as 1 / max(1 / projection). A projection <= 0 gives 1 / 0 = inf, and so 0.
-    largest_reciprocal = Largest(width=WIDTH)
+    least = Least(width=WIDTH)
     largest_square = Largest(width=WIDTH)
     zero = Real.constant(0)
     for values, i in _places(spectrum):
         projection = values[i].re * cos + values[i].im * sin
-        largest_reciprocal.include(1 / select(projection > 0, projection, zero))
+        least.include(select(projection > 0, projection, zero))
         largest_square.include(values[i].abs2())
-    return 1 / largest_reciprocal.result(), largest_square.result().sqrt()
+    return least.result(), largest_square.result().sqrt()
 
 
 @kernel

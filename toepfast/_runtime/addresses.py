@@ -6,10 +6,11 @@ integer, and compiled code calls it with `call_at`.
 """
 
 import inspect
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -17,13 +18,24 @@ from numba.extending import intrinsic
 
 from toepfast._core.arrays import Vector
 from toepfast._runtime.checked_mode import CHECKED
-from toepfast._runtime.compiling import serial
+from toepfast._runtime.compiling import brief
+from toepfast._runtime.numpy_objects import ANY_OBJECT, data_field
 
 
-@serial
-def start_of(array: Vector) -> np.int64:
-    """The address of an array's first entry. NumPy's own ways to tell take three times as long."""
-    return np.int64(array.ctypes.data)
+@brief
+def _start_of(array: Any) -> int:
+    return data_field(array)  # type: ignore[no-any-return]
+
+
+@cache
+def _compiled_start_of() -> Callable[[Vector], int]:
+    compiled: Callable[[Vector], int] = _start_of.compile((ANY_OBJECT,))
+    return compiled
+
+
+def start_of(array: Vector) -> int:
+    """The address of a NumPy array's first entry. NumPy's own ways to tell take five times as long."""
+    return _compiled_start_of()(array)
 
 
 def address_of(kernel: Any, arguments: tuple[Any, ...]) -> int:

@@ -57,11 +57,27 @@ _EMPTY = np.empty(0)
 class _Scratch:
     """Holds one thread's array, so that other threads can drop it. It is freed when its thread ends."""
 
-    array: Vector = _EMPTY
+    #: The array and its address, which are replaced together.
+    kept: tuple[Vector, int] = _EMPTY, 0
 
 
 _of_this_thread = threading.local()
 _of_all_threads: weakref.WeakValueDictionary[int, _Scratch] = weakref.WeakValueDictionary()
+
+
+def scratch_and_address(size: int) -> tuple[Vector, int]:
+    """`scratch`, and the address of its first entry."""
+    try:
+        held = _of_this_thread.scratch
+    except AttributeError:
+        held = _of_this_thread.scratch = _of_all_threads[threading.get_ident()] = _Scratch()
+    kept: tuple[Vector, int] = held.kept
+    if kept[0].size < size:
+        array = aligned(size)
+        kept = array, start_of(array)
+        if array.nbytes <= SCRATCH_BYTES:
+            held.kept = kept
+    return kept
 
 
 def scratch(size: int) -> Vector:
@@ -69,16 +85,7 @@ def scratch(size: int) -> Vector:
 
     It is for the next kernel call only: this thread's next call of `scratch` may return the same memory.
     """
-    try:
-        held = _of_this_thread.scratch
-    except AttributeError:
-        held = _of_this_thread.scratch = _of_all_threads[threading.get_ident()] = _Scratch()
-    array: Vector = held.array
-    if array.size < size:
-        array = aligned(size)
-        if array.nbytes <= SCRATCH_BYTES:
-            held.array = array
-    return array
+    return scratch_and_address(size)[0]
 
 
 def release_scratch() -> None:
@@ -86,4 +93,4 @@ def release_scratch() -> None:
     for reference in _of_all_threads.valuerefs():
         held = reference()
         if held is not None:
-            held.array = _EMPTY
+            held.kept = _EMPTY, 0

@@ -68,3 +68,14 @@ def data_of(_typing_context: Any, value: Any, ndarray: Any, dtype: Any, size: An
         return builder.load(address)
 
     return types.int64(ANY_OBJECT, types.int64, types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def data_field(_typing_context: Any, array: Any) -> Any:
+    """The address of the entries of what must be a NumPy array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = builder.bitcast(values[0], _WORD.as_pointer())
+        return builder.load(builder.gep(words, [_WORD(_HEADER_WORDS + _DATA)]))
+
+    return types.int64(ANY_OBJECT), emit

@@ -4,8 +4,8 @@ Threaded work is a sequence of *phases*, each split into the same number of *tas
 side by side, and all of them end before the next phase starts. A *job* is one task of one phase, and has the
 number ``phase * tasks + task``. The kernel is called once for each job, and finds its work from that number.
 
-The loop, or *driver*, calls the kernel by its address (see `addresses`). Called by name, the kernel would be
-copied into the driver and compiled three more times. Wherever the driver is not safe, the same jobs run one
+A parallel loop takes long to compile, so one *driver* serves all kernels. It knows only the addresses of a
+*frame*, which holds the kernel's address and arguments, and of a *trampoline*, which unpacks that. Wherever the driver is not safe, the same jobs run one
 after another on the calling thread, with the same results.
 """
 
@@ -19,12 +19,15 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba import prange
+from llvmlite import ir
+from numba import prange, types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from toepfast._core.arguments import as_integer
-from toepfast._runtime.addresses import address_of, call_at
+from toepfast._runtime.addresses import address_of, emit_call
 from toepfast._runtime.checked_mode import CHECKED
-from toepfast._runtime.compiling import parallel, undispatched
+from toepfast._runtime.compiling import parallel, serial, undispatched
 from toepfast._runtime.flop_counts import Tally, active_tally
 from toepfast._runtime.processes import may_have_inherited_threads, start_pool
 
@@ -96,11 +99,57 @@ def worker_count(most: int) -> int:
     return min(most, _chosen_workers.get() or _threads_of_numba())
 
 
+_WORD = ir.IntType(64)
+
+# trampoline(frame, job, tasks)
+_TRAMPOLINE = ir.FunctionType(ir.VoidType(), [_WORD] * 3)
+
+
+@intrinsic
+def _jump(_typing_context: Any, trampoline: Any, frame: Any, job: Any, tasks: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.call(builder.inttoptr(values[0], _TRAMPOLINE.as_pointer()), values[1:])
+        return context.get_dummy_value()
+
+    return types.none(*[types.int64] * 4), emit
+
+
 @parallel
-def _drive(address: int, tally: Tally | None, phases: int, tasks: int, arguments: Any) -> None:
+def _drive(trampoline: int, frame: int, phases: int, tasks: int) -> None:
     for phase in range(phases):
         for task in prange(tasks):
-            call_at(address, tally, phase * tasks + np.int64(task), tasks, arguments)
+            _jump(trampoline, frame, phase * tasks + np.int64(task), tasks)
+
+
+@intrinsic
+def _call_driver(
+    _typing_context: Any, driver: Any, kernel: Any, tally: Any, phases: Any, tasks: Any, arguments: Any
+) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        driver_address, kernel_address, tally_value, *counts, packed = values
+        contents = [kernel_address, tally_value, *cgutils.unpack_tuple(builder, packed)]
+        frame = cgutils.alloca_once_value(builder, cgutils.pack_struct(builder, contents))
+
+        trampoline = ir.Function(builder.module, _TRAMPOLINE, builder.module.get_unique_name("trampoline"))
+        trampoline.linkage = "internal"
+        inner = ir.IRBuilder(trampoline.append_basic_block())
+        frame_address, *job_and_tasks = trampoline.args
+        loaded = inner.load(inner.inttoptr(frame_address, frame.type))
+        address, own_tally, *rest = cgutils.unpack_tuple(inner, loaded)
+        kinds = tally, types.int64, types.int64, *arguments
+        emit_call(context, inner, address, types.none, kinds, (own_tally, *job_and_tasks, *rest))
+        inner.ret_void()
+
+        words = builder.ptrtoint(trampoline, _WORD), builder.ptrtoint(frame, _WORD), *counts
+        emit_call(context, builder, driver_address, types.none, [types.int64] * 4, words)
+        return context.get_dummy_value()
+
+    return types.none(driver, kernel, tally, phases, tasks, arguments), emit
+
+
+@serial
+def _launch(driver: int, kernel: int, tally: Tally | None, phases: int, tasks: int, arguments: Any) -> None:
+    _call_driver(driver, kernel, tally, phases, tasks, arguments)
 
 
 # The results of `_driver_for`, by the kernel and the types of its arguments.
@@ -108,7 +157,7 @@ _drivers: dict[tuple[Any, ...], Callable[..., None]] = {}
 
 
 def _driver_for(kernel: Any, tally: Tally | None, arguments: tuple[Any, ...]) -> Callable[..., None]:
-    """`_drive`, compiled for these arguments and bound to the address of the kernel.
+    """`_launch`, compiled for these arguments and bound to the addresses of the driver and the kernel.
 
     To be quick, the key tells arrays apart by dtype alone. So in all calls of one kernel, the array in a
     given position must have the same rank and layout, and be always writable or always read-only.
@@ -117,9 +166,9 @@ def _driver_for(kernel: Any, tally: Tally | None, arguments: tuple[Any, ...]) ->
     driver = _drivers.get(key)
     if driver is None:
         start_pool()  # or Numba would, when it compiles or loads the driver
-        address = address_of(kernel, (tally, 0, 1, *arguments))
-        drive = undispatched(_drive, (address, tally, 1, 1, arguments))
-        driver = _drivers[key] = partial(drive, address)
+        addresses = address_of(_drive, (0, 0, 0, 0)), address_of(kernel, (tally, 0, 1, *arguments))
+        launch = undispatched(_launch, (*addresses, tally, 1, 1, arguments))
+        driver = _drivers[key] = partial(launch, *addresses)
     return driver
 
 

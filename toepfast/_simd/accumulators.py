@@ -9,6 +9,7 @@ added pairwise at the end. So its last bits depend on the number of lanes.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from operator import add
@@ -90,7 +91,9 @@ Value = TypeVar("Value")
 
 
 class _Reduction(StandIn, ABC, Generic[Value]):
-    """Running values that start from zero: one for terms of `width` lanes, and one for single lanes."""
+    """Running values: one for terms of `width` lanes, and one for single lanes."""
+
+    _initial = 0.0
 
     def __init__(self, is_complex: bool = False, width: int = SPAN) -> None:
         if width == 1:
@@ -99,8 +102,8 @@ class _Reduction(StandIn, ABC, Generic[Value]):
         self._width = width
         self._running: dict[int, Variable] = {}
         for lanes in (1, width):
-            zero = Real.constant(0).broadcast(lanes)
-            self._running[lanes] = Variable(Complex(zero, zero) if is_complex else zero)
+            start = Real.constant(self._initial).broadcast(lanes)
+            self._running[lanes] = Variable(Complex(start, start) if is_complex else start)
 
     @abstractmethod
     def _combine(self, a: Number, b: Number) -> Number:
@@ -147,3 +150,12 @@ class Largest(_Reduction[Real]):
 
     def _combine(self, a: Number, b: Number) -> Number:
         return select(b > a, b, a)
+
+
+class Least(_Reduction[Real]):
+    """The least of some real terms. A term that is NaN is ignored."""
+
+    _initial = math.inf
+
+    def _combine(self, a: Number, b: Number) -> Number:
+        return select(b < a, b, a)

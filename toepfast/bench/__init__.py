@@ -1,6 +1,7 @@
 """Comparisons with other libraries, for ``toepfast bench``, ``toepfast demo`` and the benchmarks in perf/.
 
 - `rivals`: the other libraries, behind one interface.
+- `ipp`: Intel IPP, which has no Python interface of its own.
 - `workloads`: each piece of work, as toepfast and as the rivals do it.
 - `timing`: checks that the answers agree, and times the contenders in alternation.
 - `command`: ``toepfast bench``, which chooses the workloads and reports.

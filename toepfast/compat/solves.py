@@ -9,6 +9,7 @@ A batch goes through up to three stages, each of which takes what the one before
 `check_finite` is put off until stage 1 has left something, since that stage accepts only finite answers.
 """
 
+import math
 import sys
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,8 +20,10 @@ from numpy.typing import ArrayLike
 from toepfast._core.arrays import REAL, Vector, is_plain_vector
 from toepfast._runtime.dask_tasks import as_dask_array, is_dask_array, solve_blocks
 from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._vectors.blas1 import magnitudes
 from toepfast.compat.batches import Batch, ColumnOrEdges, check_all_finite, read_arrays, read_batch
 from toepfast.solvers.direct.small_systems import (
+    LARGEST_SMALL,
     is_small,
     retry_as_singular,
     solve_one_small_system,
@@ -37,6 +40,9 @@ from toepfast.solvers.result import ConvergenceError, Solution, Status
 _Warning = str | float
 
 
+_OPTIONS = Options(caller=Caller.DROP_IN)
+
+
 class _Outcome(NamedTuple):
     """That of the general solver on one item."""
 
@@ -44,15 +50,20 @@ class _Outcome(NamedTuple):
     warning: str | None
 
 
+def _solve_finite(A: ToeplitzStructure, b: Vector) -> _Outcome:
+    """Solve for a vector or a block of columns by the automatic choice of methods."""
+    system = ScaledSystem.of(A, A.dtype)
+    attempts = SOLVE_METHODS.attempts("auto", system, Request(columns=b.size // len(b)))
+    driver = Driver(system, attempts, _OPTIONS)
+    solution, _ = driver.solve(b, None)
+    return _Outcome(solution, driver.warning)
+
+
 def _solve_item(A: ToeplitzStructure, B: Vector, known_finite: bool) -> _Outcome | None:
-    """Solve for the columns of B by the automatic choice of methods. None if the input is not finite."""
+    """The same for the columns of B. None if the input is not finite."""
     if not known_finite and not (np.isfinite(A.diagonals).all() and np.isfinite(B).all()):
         return None
-    system = ScaledSystem.of(A, A.dtype)
-    attempts = SOLVE_METHODS.attempts("auto", system, Request(columns=B.shape[1]))
-    driver = Driver(system, attempts, Options(caller=Caller.DROP_IN))
-    solution, _ = driver.solve(B[:, 0] if B.shape[1] == 1 else B, None)
-    return _Outcome(solution, driver.warning)
+    return _solve_finite(A, B[:, 0] if B.shape[1] == 1 else B)
 
 
 def _index_of(item: int, batch: Batch) -> tuple[int, ...]:
@@ -64,20 +75,27 @@ def _singular_warning(condition: float) -> str:
 
 
 def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
-    """Stage 1 for the commonest call, on small float64 vectors, with few checks. None if it is no answer."""
+    """The commonest call, on float64 vectors, without the bookkeeping of a batch. None leaves it to that."""
     r: Any
     c, r = c_or_cr if type(c_or_cr) is tuple and len(c_or_cr) == 2 else (c_or_cr, None)
-    if not (
-        is_plain_vector(b, REAL) and is_plain_vector(c, REAL) and 0 < c.size == b.size and is_small(b.size, 1)
-    ):
+    if not (is_plain_vector(b, REAL) and is_plain_vector(c, REAL) and 0 < c.size == b.size):
         return None
     if c is not c_or_cr and not (is_plain_vector(r, REAL) and r.size == b.size):
         return None
-    x = np.empty(b.size)
-    verdict = solve_one_small_system(c, r, b, x)
-    if verdict > 0:
-        warn(_singular_warning(verdict))
-    return x if verdict >= 0 else None
+    if b.size <= LARGEST_SMALL:
+        x = np.empty(b.size)
+        verdict = solve_one_small_system(c, r, b, x)
+        if verdict > 0:
+            warn(_singular_warning(verdict))
+        return x if verdict >= 0 else None
+    if not all(vector is None or magnitudes(vector)[0] < math.inf for vector in (c, r, b)):
+        return None
+    solution, warning = _solve_finite(ToeplitzStructure.from_edges(c, r), b)
+    if not solution.converged:
+        raise _failure(solution, ())
+    if warning is not None:
+        warn(warning)
+    return solution.x
 
 
 def _warn_once(warnings: dict[int, _Warning], batch: Batch) -> None:

@@ -26,6 +26,9 @@ from toepfast._core.arguments import as_array, as_columns, as_numbers
 from toepfast._core.arrays import COMPLEX, REAL, Vector, kernel_ready, part_by_part
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
+from toepfast._products.short_call import ShortCall, short_call
+from toepfast._runtime.flop_counts import active_tally
+from toepfast._runtime.memory import scratch_and_address
 
 # A pickle is the class, this number and the constructor's arguments. To change what is stored,
 # raise the number and convert the older forms in __setstate__.
@@ -33,6 +36,9 @@ PICKLE_FORMAT = 1
 
 # Whether SciPy's own operators take batches. The release that added them also made `rdot` public.
 _SCIPY_HAS_BATCHES = hasattr(LinearOperator, "rdot")
+
+
+_current_tally = active_tally.get
 
 
 class _Sample(LinearOperator):  # type: ignore[misc]
@@ -137,22 +143,21 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
         """The operator times a scalar."""
         return super().dot(scalar)
 
+    @lazy
+    def _short_call(self) -> ShortCall | None:
+        return None if 0 in self.shape else short_call(self._product, self.shape, self.dtype)
+
     def __matmul__(self, x: Any) -> Any:
         # A plain vector skips the general checks, which take as long as a product of size 1000.
-        rows, columns = self.shape
-        dtype = self.dtype
-        if (
-            type(x) is np.ndarray
-            and x.dtype is dtype
-            and x.ndim == 1
-            and len(x) == columns
-            and rows
-            and columns
+        if type(x) is np.ndarray and x.ndim == 1 and _current_tally() is None and (short := self._short_call):
+            run, address, scratch, _ = short
+            y = np.empty(self.shape[0], self.dtype)
+            room = scratch_and_address(scratch)
+            if run(address, room[1], x, y, 0.0):
+                return y
+        if type(x) is np.ndarray and (
+            x.ndim == 1 or (x.ndim == 2 and type(self).dot is StructuredOperator.dot)
         ):
-            y = np.empty(rows, dtype)
-            self._product.apply(x if x.flags.carray else x.copy(), y)
-            return y
-        if type(x) is np.ndarray and x.ndim == 2 and type(self).dot is StructuredOperator.dot:
             return self._multiply(x)
         return super().__matmul__(unwrapped(x))
 

@@ -20,10 +20,10 @@ from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.sizes import fast_size
 from toepfast._products.convolution import (
     ENGINE_FIELDS,
-    convolution_routine,
     emit_engine_job,
     engine_fields,
     fast_skew_size,
+    routine_without_data,
 )
 from toepfast._products.defining_sum import direct_routine
 from toepfast._products.routines import Routine, run_routine, whole_lines
@@ -94,12 +94,10 @@ class _Layout(NamedTuple):
 
 def _convolution(m: int, quarter_turns: int, dtype: np.dtype) -> tuple[Routine, tuple[int, ...]]:
     """A routine whose data are still to come, and the fields of the transform that makes them."""
-    tables, schedules = (
-        tables_for(m, quarter_turns),
-        [schedule_for(m, product, 1) for product in (True, False)],
-    )
-    product, transform = (engine_fields(m, tables, schedule, dtype == COMPLEX) for schedule in schedules)
-    return Routine(convolution_routine, dtype, product, None, 2 * m, (tables, schedules)), transform
+    is_complex = dtype == COMPLEX
+    tables, schedule = tables_for(m, quarter_turns), schedule_for(m, False, 1)
+    routine = routine_without_data(m, quarter_turns, is_complex, active_tally.get() is not None)
+    return routine.with_data_at(0, (tables, schedule)), engine_fields(m, tables, schedule, is_complex)
 
 
 @shortcut

@@ -55,7 +55,7 @@ _SLOWEST_CYCLE = 0.95
 _VISIBLE_RESIDUAL = 1e-4
 
 #: A cycle may go without asking `should_give_up` until the number of steps is a multiple of this.
-STEPS_BETWEEN_QUESTIONS = 4
+STEPS_BETWEEN_QUESTIONS = 8
 
 # 2 to this power, times the norm of a scaled matrix and that of a scaled vector, is within range.
 _LARGEST_NORM_EXPONENT = 850

@@ -24,7 +24,7 @@ from toepfast._products.base import Product, ThreadStrips, routines_for_a_loop
 from toepfast._products.routines import multiply
 from toepfast._runtime.compiling import portable, serial
 from toepfast._runtime.flop_counts import Tally, active_tally
-from toepfast._runtime.memory import aligned
+from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs
 from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
@@ -119,9 +119,8 @@ def cg_cycle(preconditioner: Product | None, state: IterationState) -> Status | 
         operands: tuple[Any, ...] = state.product, preconditioner, strips and _OnThreads(strips, x.size)
     else:
         take_steps, most = _take_steps_compiled, min(_MOST_STEPS_PER_CALL, _ENTRIES_PER_CALL // x.size + 1)
-        room = aligned(
-            max(routine.scratch for routine in routines)
-        )  # a callback may use the thread's scratch
+        # A callback may use this thread's scratch, but no step keeps anything there.
+        room = scratch(max([routine.scratch for routine in routines]))
         bound = [routine.bound_to(room) for routine in routines]
         operands = bound[0], None if preconditioner is None else bound[1], None
         carried = np.array(carried + [0.0] * most)
