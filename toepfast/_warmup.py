@@ -8,6 +8,8 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._fft.linking import link_all_steps
+from toepfast._njit.hand_over import link
+from toepfast._njit.protocol import Service
 from toepfast._products.convolution import POINTS_PER_WORKER
 from toepfast._products.toeplitz import DIRECT_COLUMNS
 from toepfast._runtime.cpu import WIDTH
@@ -18,14 +20,25 @@ from toepfast.compat.circulant import solve_circulant
 from toepfast.compat.products import matmul_toeplitz
 from toepfast.compat.solves import solve_toeplitz
 from toepfast.fft.transforms import dct
+from toepfast.operators.circulant import Circulant
+from toepfast.operators.convolution import convolution_matrix
+from toepfast.operators.hankel import Hankel
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.operators.twolevel import Toeplitz2D
+from toepfast.solvers.autoregression import autocovariance, levinson_durbin
 from toepfast.solvers.factorization import factorize
 from toepfast.solvers.lstsq import lstsq
 from toepfast.solvers.solve import solve
 
 # So many small systems that `solve_toeplitz` shares them among threads.
 _SYSTEMS_FOR_THREADS = 2**13
+
+# An order beyond the batched layout, and so many such systems that threads share them.
+_LONG_SYSTEM = 512
+_LONG_SYSTEMS_FOR_THREADS = 64
+
+# The order of a real circulant whose product is split in two.
+_HALVED_ORDER = 4096
 
 # A length at which a batch of transforms runs in the batched layout.
 _SHORT_TRANSFORM = 16
@@ -40,7 +53,8 @@ def _run_iterative_solvers(dtype: type) -> None:
         A = Toeplitz((1.0 + np.arange(n, dtype=dtype)) ** -2)
         b = np.ones(n)
         solve(A, b, "gmres")
-        solve(A, b, "cg", preconditioner="strang")
+        for preconditioner in ("strang", None):
+            solve(A, b, "cg", preconditioner=preconditioner)
         for method in ("auto", "cscs"):
             solve(A, b, method)
 
@@ -56,7 +70,32 @@ def _run_small_problems(dtype: type) -> None:
         solve_toeplitz(batch, matmul_toeplitz(batch, solve_circulant(c, np.ones((3, 1)))))
     lstsq(Toeplitz(c, c[:2]), np.ones(3), 0.1, "cgnr")
     solve(Toeplitz2D.symmetric(np.outer(c, c)), np.ones((3, 3)))
-    solve_toeplitz(np.tile(c, (_SYSTEMS_FOR_THREADS, 1)), c)
+    for count in (1, WIDTH, _SYSTEMS_FOR_THREADS):
+        cs = np.tile(c, (count, 1))
+        solve_toeplitz(cs, c), solve_toeplitz((cs, c), c), levinson_durbin(cs)
+
+
+def _run_batches_of_longer_problems(dtype: type) -> None:
+    """Too long for the batched layout: one at a time, and then enough for threads."""
+    c = (1.0 + np.arange(_LONG_SYSTEM, dtype=dtype)) ** -2
+    for count in (1, _LONG_SYSTEMS_FOR_THREADS):
+        cs = np.tile(c, (count, 1))
+        solve_toeplitz(cs, c), solve_toeplitz((cs, c), c), levinson_durbin(cs)
+        for A in (Toeplitz(c), Toeplitz(c, c / 2), Hankel(c[::-1], c)):
+            factorize(A).solve(cs.T)
+        for lags in (_LONG_SYSTEM // 16, None):
+            autocovariance(np.tile(cs, (4, 1)), lags)
+
+
+def _run_products(dtype: type) -> None:
+    """Short ones in each layout, bands, and a circulant that is halved."""
+    block: Vector = np.ones((DIRECT_COLUMNS, DIRECT_COLUMNS), dtype)
+    for operand in (block[0], block[:, :2], block, block.T):
+        Toeplitz(block[0]) @ operand
+    for n in (_HALVED_ORDER, 2 * ENTRIES_PER_WORKER):
+        x: Vector = np.ones(n, dtype)
+        for A in (convolution_matrix(x[:3], n), Circulant(x)):
+            A @ x, A @ x[:, None]
 
 
 def _run_hard_problems(dtype: type) -> None:
@@ -97,5 +136,10 @@ def warmup() -> None:
     for dtype in (np.float64, np.complex128):
         _run_iterative_solvers(dtype)
         _run_small_problems(dtype)
+        _run_batches_of_longer_problems(dtype)
+        _run_products(dtype)
         _run_hard_problems(dtype)
     _run_transforms()
+    for service in Service:
+        link(service, is_variant=False)
+        link(service, is_variant=True)

@@ -1,6 +1,7 @@
 """The cached tables and schedules of the FFT engine."""
 
 import pytest
+from support.references import run_python
 
 from toepfast._fft.plan import schedule_for, tables_for
 
@@ -15,3 +16,13 @@ def test_plans_are_shared_and_read_only():
 def test_impossible_plans(m, message):
     with pytest.raises(ValueError, match=message):
         tables_for(m, 1)
+
+
+def test_a_product_links_only_the_steps_that_it_has():
+    program = """
+    import numpy as np, toepfast as tf
+    from toepfast._fft import linking
+    tf.Toeplitz(np.ones(1024)) @ np.ones(1024)
+    print(*sorted({op.name for op, _ in linking._kernels}))
+    """
+    assert run_python(program) == "ENTER LEAVE MERGE PRODUCT_LEAF SPLIT TRANSFORM_LEAF"

@@ -2,8 +2,8 @@
 
 A user's function may be cached on disk, and Numba then does not notice a new release of toepfast. So that
 function holds no kernel and no address. It only converts its arguments, allocates the result, and passes a
-*request* through a table that it finds by name. The library does the rest: in a compiled *entry* if it can, and
-otherwise by *handing over* to the Python function, which also raises every error and warning.
+*request* through a table that it finds by name. The library does the rest: in a compiled *entry* if it can,
+and otherwise by *handing over* to the Python function, which also raises every error and warning.
 
 | File | Job |
 | --- | --- |

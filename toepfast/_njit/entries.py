@@ -1,7 +1,7 @@
 """The compiled entries of `protocol`. Each serves the usual request without the GIL, and declines any other.
 
-They check every size, since users' code checks none. The work itself is done by the kernels that Python calls,
-whose addresses come in the object's record or in the entry's own integer.
+They check every size, since users' code checks none. The work itself is done by the kernels that Python
+calls, whose addresses come in the object's record or in the entry's own integer.
 """
 
 import math
@@ -71,7 +71,7 @@ def _product(request: _Request, _: Index) -> None:
 
 
 def _solve(request: _Request, refine_columns: Index) -> None:
-    """The record holds the order, a `CompiledSolver`'s words, data and scratch, and the address of its rule."""
+    """The record holds n, a `CompiledSolver`'s words, data and scratch, and the address of its rule."""
     b, x, address = request.array(0), request.array(1), request.options[1]
     with when(~address.equals(0)):
         n, words, data, scratch, rule_address = (integers_at(address, 5)[field] for field in range(5))
@@ -84,7 +84,7 @@ def _solve(request: _Request, refine_columns: Index) -> None:
 
 
 def _solve_toeplitz(request: _Request, helpers: Index, hermitian: bool) -> None:
-    """The entry's integer is the address of three more: those of `solve_small`, of ONE_ITEM and of the probe."""
+    """At `helpers` are the addresses of `solve_small`, of ONE_ITEM and of the probe."""
     c, r = request.array(0), None if hermitian else request.array(1)
     b, x = (request.array(number + (not hermitian)) for number in (1, 2))
     n = b.size

@@ -19,8 +19,8 @@ from toepfast.solvers.messages import warn
 # By thread: the last error. Python's own thread-local storage does not outlast a call from another thread.
 _errors: dict[int, BaseException] = {}
 
-# By threading layer: a function of its library whose result is not zero while this thread runs a parallel loop.
-# With the workqueue layer, the thread that starts a loop takes no part in it.
+# By threading layer: a function of its library whose result is not zero while this thread runs a parallel
+# loop. With the workqueue layer, the thread that starts a loop takes no part in it.
 _LOOP_TESTS = {
     "omp": ("omp_get_level", ctypes.c_int),
     "tbb": ("_ZN3tbb6detail2r115current_contextEv", ctypes.c_void_p),

@@ -1,4 +1,4 @@
-"""The Python side of `protocol`: it describes objects, links each entry, and serves what the entries leave."""
+"""The Python side of `protocol`: it describes objects, links the entries, and serves what they leave."""
 
 import ctypes
 import sys
@@ -170,7 +170,7 @@ def _in_python(
 
 
 def _hand_over(address: int) -> bool:
-    """Serve a request on one thread, since the caller may be in a parallel loop. Returns whether that worked."""
+    """Serve a request, and return whether that worked. It takes one thread, as a `prange` may be running."""
     number, *words = _vector_at(address, REQUEST_SIZE, np.dtype(np.int64)).tolist()
     service, is_variant = Service(number - number % 2), bool(number % 2)
     results: list[Vector] = []

@@ -7,7 +7,7 @@ So nothing here may change its meaning: add a `Service`, or else a second table 
 | Slot | Contents |
 | --- | --- |
 | HAND_OVER | the Python function that takes the address of a request, and returns whether it succeeded |
-| DESCRIBE | the Python function that takes an operator, a factorization or a plan, and returns its `Description` |
+| DESCRIBE | the Python function that returns the `Description` of an operator, a factorization or a plan |
 | `slot_of(service)` | the address of the compiled entry, or 0 until the first request has been handed over |
 | the one after that | an integer for that entry's own use |
 
@@ -38,7 +38,7 @@ class Service(IntEnum):
     | PRODUCT, SOLVE, TRANSFORM | the object's `id`, and its record | the input, the result |
     | SOLVE_HERMITIAN | `check_finite` | c, b, x |
     | SOLVE_TOEPLITZ | `check_finite` | c, r, b, x |
-    | LEVINSON_DURBIN | the order, `raise_on_failure`, whether acov was complex64 | acov, and the four results |
+    | LEVINSON_DURBIN | the order, `raise_on_failure`, if acov was complex64 | acov, the four results |
     | AUTOCOVARIANCE | the last lag, the axis, `demean` | x, the result |
     """
 

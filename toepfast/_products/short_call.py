@@ -46,7 +46,7 @@ def _kernel(dtype: np.dtype) -> Callable[..., bool]:
 
 
 class ShortCall(NamedTuple):
-    """``run(address, room, x, y, 0.0)``, where y is a new vector and `room` the address of `scratch` doubles."""
+    """``run(address, room, x, y, 0.0)``, for a new vector y, and the address of `scratch` doubles."""
 
     run: Callable[..., bool]
     address: int

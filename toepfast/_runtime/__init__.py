@@ -6,7 +6,7 @@ cache_key.py     A hash of all that a kernel's machine code depends on.
 cache_folders.py Which folders of machine code are read, and which one is written.
 disk_cache.py    The files of machine code, made safe against damage and other processes.
 jit_switch.py    Compiling although NUMBA_DISABLE_JIT is set.
-compiling.py     Numba's options, as the decorators `serial` and `parallel`.
+compiling.py     Numba's options, as the decorators `serial`, `parallel` and `portable`.
 flop_counts.py   The tally that counted kernels add to, and `count_flops`.
 addresses.py     The address of an array, and calls from one kernel to another by address.
 processes.py     Forks that make Numba's threads unsafe, and starting those threads.

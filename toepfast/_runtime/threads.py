@@ -5,8 +5,8 @@ side by side, and all of them end before the next phase starts. A *job* is one t
 number ``phase * tasks + task``. The kernel is called once for each job, and finds its work from that number.
 
 A parallel loop takes long to compile, so one *driver* serves all kernels. It knows only the addresses of a
-*frame*, which holds the kernel's address and arguments, and of a *trampoline*, which unpacks that. Wherever the driver is not safe, the same jobs run one
-after another on the calling thread, with the same results.
+*frame*, which holds the kernel's address and arguments, and of a *trampoline*, which unpacks that. Wherever
+the driver is not safe, the same jobs run one after another on the calling thread, with the same results.
 """
 
 import os

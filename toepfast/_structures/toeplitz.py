@@ -155,7 +155,7 @@ class BandStructure(ToeplitzStructure):
         self.is_persymmetric = shape[0] == shape[1]
 
     @lazy
-    def entries(self) -> Vector:  # type: ignore[override]
+    def entries(self) -> Vector:
         """All diagonals."""
         diagonals = np.zeros(sum(self.shape) - 1, self.dtype)
         diagonals[self.shape[1] - 1 - self._upper :][: self._band.size] = self._band
@@ -167,7 +167,7 @@ class BandStructure(ToeplitzStructure):
         band, upper = band_of(self._band, self._upper + 1)  # without its zeros, as after a pickle
         return product_of_band(band, upper, self.shape)
 
-    def with_entries(self, entries: Vector) -> ToeplitzStructure:
+    def with_entries(self, entries: Vector) -> ToeplitzStructure:  # type: ignore[override]
         return ToeplitzStructure(entries, self.shape)
 
     def make_transpose(self, conjugate: bool) -> ToeplitzStructure | None:  # type: ignore[override]

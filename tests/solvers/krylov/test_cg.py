@@ -36,3 +36,16 @@ def test_conjugate_gradients_by_strips_gives_the_same_bits_and_counts(rng, dtype
         shared_x, shared_counts = run(tasks)
         assert np.array_equal(shared_x, x)
         assert shared_counts == counts
+
+
+@pytest.mark.parametrize("preconditioner", ["auto", None])
+def test_the_compiled_loop_takes_the_steps_of_the_python_one(rng, dtype, monkeypatch, preconditioner):
+    A, b = tf.Toeplitz(power_decay(1500)[0]), normal(rng, 1500, dtype)
+    iterates = []
+    compiled = tf.solve(A, b, "cg", preconditioner=preconditioner)
+    watched = tf.solve(A, b, "cg", preconditioner=preconditioner, callback=iterates.append)
+    monkeypatch.setattr("toepfast.solvers.krylov.cg.routines_for_a_loop", lambda products: None)
+    for other in (watched, tf.solve(A, b, "cg", preconditioner=preconditioner)):
+        assert np.array_equal(other.x, compiled.x)
+        assert np.array_equal(other.residuals, compiled.residuals)
+    assert len(iterates) == compiled.iterations

@@ -2,6 +2,7 @@
 
 | File | For |
 | --- | --- |
+| `small` | a small Toeplitz or Hankel system, before any order: one compiled call |
 | `general` | any square matrix: Krylov methods, and dense LU if it is small |
 | `toeplitz` | Toeplitz matrices and circulants: direct and Krylov methods, by structure and by cost |
 | `grading` | matrices whose solutions grow geometrically |

@@ -12,8 +12,17 @@
 | `dense` | any small matrix, by LAPACK | n^3 |
 
 Superfast, Levinson and GKO find two solutions, from which `gohberg_semencul` makes the inverse. `refinement`
-solves with any inverse, and `determinant` replaces pivots that were dropped. `small_systems` stands apart: it
-runs Levinson and refinement for a whole batch in compiled code, and judges by `small_verdicts`.
+and `block_refinement` solve with any inverse, and `determinant` replaces pivots that were dropped.
+
+Where calls are small and many, Levinson's recursion runs in kernels that do the whole job:
+
+| File | Job |
+| --- | --- |
+| `small_bounds` | Norms, and a bound on the condition, from the recursion's work array |
+| `small_group`, `small_systems` | Solving and judging a few systems side by side, and a batch of them |
+| `small_inverse` | A factorization |
+| `durbin` | Autoregressions |
+| `reports` | What these and `block_refinement` tell of each column |
 
 For least squares, three more turn a matrix of any rank into the map that `pseudo_inverse` defines.
 

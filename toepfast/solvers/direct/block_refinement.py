@@ -177,8 +177,8 @@ def refine_columns(
 ) -> int:
     """`_refine` for one task's share of the columns. Returns how many were not accepted.
 
-    `words` is the address of those of the `SolverRoutines`, and `data` is added to the routines' own. The `Rule`
-    comes apart, since a parallel loop takes no tuple inside a tuple.
+    `words` is the address of those of the `SolverRoutines`, and `data` is added to the routines' own. The
+    `Rule` comes apart, since a parallel loop takes no tuple inside a tuple.
     """
     rule = matrix_norm, target, backward_error, rtol, largest_condition, wants_form
     fields = array_at(words, (_WORDS,), np.int64)

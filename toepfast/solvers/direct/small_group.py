@@ -12,8 +12,8 @@ recursion can be unstable, so no answer is taken on trust. With N and `bound` as
    residual all the same, keep x and report the condition.
 
 With a `loading`, the recursion runs on T with its diagonal raised by that share, while residuals remain those
-of T. That makes it stable on a matrix that is semidefinite up to rounding, but only a proof that T is singular
-means anything then.
+of T. That makes it stable on a matrix that is semidefinite up to rounding, but only a proof that T is
+singular means anything then.
 
 An upper triangle is solved reversed both ways, as a lower one. For that the recursion is forward
 substitution, which is accurate entry by entry. A triangle is singular only if its diagonal is zero, which
