@@ -30,8 +30,8 @@ def test_after_warmup_nothing_is_compiled_or_loaded():
                 for frames in (unit * b, np.outer(c[:300], b[:200] + 2)):
                     tf.levinson_durbin(tf.autocovariance(frames, 4)), tf.autocovariance(frames)
                 for taps in (3, 200):
-                    tf.convolution_matrix(c[:taps], n) @ b, tf.Hankel(c[:taps], c[:40]) @
-                    np.ones((len(c[:40]), 50))
+                    tf.convolution_matrix(c[:taps], n) @ b
+                    tf.Hankel(c[:taps], c[:40]) @ np.ones((len(c[:40]), 50))
         for dtype in (np.float32, float):
             tf.fft.dct(np.ones(2**19, dtype)), tf.fft.dctn(np.ones((600, 500, 3), dtype), axes=(0, 1))
             tf.fft.dct(np.ones((40, 4096), dtype)), tf.fft.plan(300, dtype=dtype)(np.ones(300, dtype))

@@ -101,7 +101,7 @@ def _run_products(dtype: type) -> None:
 def _run_hard_problems(dtype: type) -> None:
     """A triangle, a graded matrix, and an ill-conditioned definite one."""
     n = 64
-    growing = np.append(1, -(0.6 ** np.arange(n - 1, dtype=dtype)))
+    growing = np.append(1, -(0.5 ** np.arange(n - 1, dtype=dtype)))
     for row in (np.zeros(n), 1e-3 * growing):
         factorize(Toeplitz(growing, row)).solve(np.ones(n))
     factorize(Toeplitz(np.array([1 + 1e-11, 1, 1], dtype))).slogdet()

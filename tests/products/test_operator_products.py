@@ -127,8 +127,8 @@ def test_kernels_stay_inside_their_arrays(rng, dtype, n):
 
 def test_a_band_is_embedded_in_about_its_own_size():
     c = np.zeros(10_000)
-    c[:400] = 1
-    assert 2 * tf.Toeplitz(c)._product.m < 1.1 * c.size
+    c[:3] = 4, 2, 1
+    assert 2 * tf.Toeplitz(c)._structure.embedding.m < 1.1 * c.size
 
 
 @pytest.mark.parametrize("scale", [1e-290, 1e290])

@@ -182,7 +182,7 @@ def test_a_count_that_leaves_the_wrong_lengths_is_refused(rng, dtype, case):
 def test_a_bad_count_is_refused_while_flops_are_counted(rng, dtype):
     product, _ = embedded(rng, dtype)
     with tf.count_flops():
-        assert_refused(product, dtype, 3 * 40, 3 * 50, 2, "60 and 75 entries.*40 columns and 50 rows")
+        assert_refused(product, dtype, 3 * 70, 3 * 80, 2, "105 and 120 entries.*70 columns and 80 rows")
 
 
 def test_a_convolution_takes_any_leading_block_and_nothing_larger(rng, dtype):

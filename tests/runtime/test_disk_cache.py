@@ -14,8 +14,9 @@ from support.references import run_python
 
 import toepfast as tf
 from toepfast._runtime import cache_folders, cache_key
-from toepfast._runtime.addresses import start_of
 from toepfast._runtime.compiling import serial
+from toepfast._simd.staging import with_tally
+from toepfast._vectors.blas1 import dot
 
 COUNT_COMPILATIONS = """
 import numpy as np, toepfast as tf
@@ -67,7 +68,7 @@ def test_neither_an_older_zip_nor_a_run_without_optimization_leaves_its_code_in_
     assert [run(0), run(3)] == ["6.0 True"] * 2
     turn_sums_into_differences(package)
     assert run(3) == "0.0 True"
-    assert len(list(tmp_path.rglob("*direct_product*.nbc"))) == 3
+    assert len(list(tmp_path.rglob("*direct_routine*.nbc"))) == 3
 
 
 def test_the_digest_covers_an_install_without_sources(tmp_path, monkeypatch):
@@ -117,7 +118,7 @@ def test_a_read_only_cache_is_read_on_another_host_with_other_paths_and_file_tim
     shared = image / "cache" / "toepfast"
     shared.parent.mkdir()
     beside.rename(shared)
-    [damaged] = shared.glob("*direct_product*")
+    [damaged] = shared.glob("*direct_routine*")
     damaged.write_bytes(b"")
     shared.chmod(0o555)
     assert multiply(image, before, NUMBA_CACHE_DIR=shared.parent, **settings) == "6.0 True"
@@ -127,8 +128,8 @@ def test_a_read_only_cache_is_read_on_another_host_with_other_paths_and_file_tim
 
 def is_compiled_afresh():
     """Whether a kernel that has not been called yet must be compiled, as it would in a new process."""
-    kernel, array = serial(start_of.py_func), np.ones(1)
-    assert kernel(array) == array.ctypes.data
+    kernel, array = serial(with_tally(dot).py_func), np.ones(3)
+    assert kernel(None, array, array) == 3
     return not kernel.stats.cache_hits
 
 
@@ -157,7 +158,9 @@ def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, monkeypatch, da
 
 
 def key_now():
-    return cache_key.key_of(start_of.py_func, (numba.float64[::1],), cpu_target.target_context.codegen())
+    return cache_key.key_of(
+        with_tally(dot).py_func, (numba.float64[::1],), cpu_target.target_context.codegen()
+    )
 
 
 @pytest.mark.parametrize(

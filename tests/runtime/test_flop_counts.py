@@ -27,7 +27,7 @@ def counts(flops):
 
 
 def test_direct_product_by_hand(rng):
-    rows, columns = 45, 7
+    rows, columns = 40, 7
     for dtype, expected in [
         (float, (rows * (columns - 1), rows * columns, 0)),
         (complex, (rows * (4 * columns - 2), 4 * rows * columns, 0)),

@@ -5,7 +5,7 @@
 It takes O(rows * columns) operations, but needs no set-up and no work array. As in a dense matrix multiply, a
 *tile* of results stays in registers while j runs. The lanes lie along whichever axis is contiguous: the rows
 for vectors that lie end to end, and the vectors for a block in C order. Every layout adds the terms in the
-same order, so all give the same bits. y must not overlap x.
+same order, so for real data all give the same bits. y must not overlap x.
 """
 
 from collections.abc import Callable, Sequence

@@ -45,7 +45,10 @@ _END_MARGIN = 32
 
 # A transform and its inverse take as long as so many terms of the sum, for each entry of the padded sequence
 # and each doubling of its length. Empirical.
-_TERMS_PER_LEVEL = 3 * WIDTH // 4
+_TERMS_PER_LEVEL = 6
+
+# And as long as so many terms, however short the sequence.
+_LEAST_TERMS = 1000
 
 # The terms that each thread must get, and the most for one call, so that Ctrl-C is heard between calls.
 _TERMS_PER_WORKER = 2**20
@@ -195,7 +198,7 @@ def _plan(m: int) -> _Plan:
 
 def terms_by_transform(n: Any, lags: Any) -> Any:
     """What a transform costs, in terms of the sum. Like the next, it also takes staged integers."""
-    return (n + lags) * (n + lags).bit_length() * _TERMS_PER_LEVEL
+    return (n + lags) * (n + lags).bit_length() * _TERMS_PER_LEVEL + _LEAST_TERMS
 
 
 def terms_by_sums(n: Any, lags: Any) -> Any:

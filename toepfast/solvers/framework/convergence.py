@@ -187,7 +187,7 @@ class IterationState:
     @property
     def steps_unwatched(self) -> int:
         """How many steps a compiled cycle may take before it must call `record_step`."""
-        if self.callback is not None:
+        if self.callback is not None or next_bar.get() is not None:
             return 1
         if self.should_give_up is None:
             return max(self.steps_left, 1)
