@@ -268,13 +268,13 @@ assert np.flatnonzero(np.isnan(out[:, 0]).any(axis=1)).tolist() == [3, 30]
 assert sum("not positive definite" in str(each.message) for each in caught) == 2
 for i in set(range(40)) - {{3, 30}}:
     assert np.array_equal(out[i, 0], user.one_frame(*things, frames[i]))
-    assert np.array_equal(out[i, 1], tf.solve_toeplitz(frames[i, :8], things[2](things[1].solve(A @
-    frames[i]))[:8]))
+    b = things[2](things[1].solve(A @ frames[i]))
+    assert np.array_equal(out[i, 1], tf.solve_toeplitz(frames[i, :8], b[:8]))
 try:
     user.compiled_frame(*things, frames[3])
 except np.linalg.LinAlgError:
-    print(numba.threading_layer(), len(user.all_frames.stats.cache_hits),
-    len(user.compiled_frame.stats.cache_hits))
+    hits = (len(function.stats.cache_hits) for function in (user.all_frames, user.compiled_frame))
+    print(numba.threading_layer(), *hits)
 """
 
 

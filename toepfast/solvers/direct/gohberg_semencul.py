@@ -244,7 +244,7 @@ def inverse_from_generators(
 
         corrected = np.zeros_like(generators)  # a new array, since `inverse` keeps the old one
         inverse.product.apply(residuals.reshape(-1), corrected[:count].reshape(-1), count)
-        blas1.add(generators[:count], corrected[:count])
+        blas1.add(generators[:count].ravel(), corrected[:count].ravel())
         generators = corrected
         if definite:
             _derive_y_from_x(generators)
