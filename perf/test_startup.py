@@ -36,6 +36,8 @@ CALLS = {
     "matmul_toeplitz": "tf.matmul_toeplitz(c, b)",
     "factorize": "tf.factorize(tf.Toeplitz(c))",
     "likelihood, n = 200": "F = tf.factorize(tf.Toeplitz(c[:200])); F.inv_quad(b[:200]), F.slogdet()",
+    "whitening": "tf.cholesky(tf.Toeplitz(c)).inv() @ b",
+    "gradient with gaps": "tf.StationaryNormal(c, b > -0.95).gradient(b)",
     "lstsq": "tf.lstsq(tf.Toeplitz(c, c[:2000]), b, 0.1)",
     "linear prediction": "tf.levinson_durbin(tf.autocovariance(b.reshape(20, -1), 16))",
     "dct": "tf.fft.dct(b)",

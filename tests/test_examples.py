@@ -8,19 +8,28 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.optimize
 
 EXAMPLES = Path(__file__).parent.parent / "docs" / "examples"
 
 
 def co2_fit_agrees_with_dense_algebra(found):
-    K, y, fit = scipy.linalg.toeplitz(found["kernel"][: found["n"]]), found["y"], found["fit"]
+    observed, fit = found["observed"], found["fit"]
+    K, y = scipy.linalg.toeplitz(found["acov"])[np.ix_(observed, observed)], found["y"][observed]
     dense = (y @ np.linalg.solve(K, y) + np.linalg.slogdet(2 * np.pi * K)[1]) / 2
-    return np.isclose(fit.fun, dense, rtol=1e-7) and fit.fun < found["minus_log_likelihood"](found["start"])
+    differences = scipy.optimize.approx_fprime(fit.x, lambda logs: found["covariance"](logs)[0], 1e-7).T
+    return (
+        np.isclose(fit.fun, dense, rtol=1e-9)
+        and np.allclose(differences, found["dacov"], rtol=1e-5, atol=1e-4)
+        and np.abs(fit.jac * found["standard_errors"] / np.exp(fit.x)).max() < 0.05
+        and found["error"] < 2
+    )
 
 
 CLAIMS = {
     "sunspots": lambda found: found["order"] == 9 and 10 < found["period"] < 11.5,
     "co2": co2_fit_agrees_with_dense_algebra,
+    "hurst": lambda found: abs(found["estimate"] - 0.8) < 3 * found["standard_error"] < 0.002,
     "ecg": lambda found: found["errors"]["lstsq with damp"] < 0.1 < found["errors"]["solve"],
     "deblur": lambda found: found["errors"]["restored"] < 0.6 * found["errors"]["blurred"],
     "diffusion": lambda found: found["error"] < (2.5 / 200) ** 2,  # the exact u at the cut-off, over its peak

@@ -134,6 +134,20 @@ aXRpb25lcnMudHJhbnNmb3Jtc5SMDXRyaWdvbm9tZXRyaWOUk5SMInRvZXBmYXN0LnByZWNvbmRpdGlv
 dHOUk5SMFXRvZXBmYXN0LmF1ZGl0LmNsYWltc5SMCXJ1bl9hdWRpdJSTlGUu
 """
 
+GAUSSIAN_IN_FORMAT_1 = """
+gASVQwMAAAAAAABdlCiMGXRvZXBmYXN0LnNvbHZlcnMuY2hvbGVza3mUjA5DaG9sZXNreUZhY3RvcpSTlCmBlH2UKIwGZm9ybWF0lEsB
+jAd2ZWN0b3JzlH2UKIwBY5SMFm51bXB5Ll9jb3JlLm11bHRpYXJyYXmUjAxfcmVjb25zdHJ1Y3SUk5SMBW51bXB5lIwHbmRhcnJheZST
+lEsAhZRDAWKUh5RSlChLAUsChZRoDYwFZHR5cGWUk5SMA2MxNpSJiIeUUpQoSwOMATyUTk5OSv////9K/////0sAdJRiiUMgAAAAAAAA
+OUAAAAAAAAAAAAAAAAAAAAAAAAAAAAAALkCUdJRijAhpbnZlcnRlZJSIjAdhZGpvaW50lIiMCmNvbmp1Z2F0ZWSUiHV1YowYdG9lcGZh
+c3QuZ2F1c3NpYW4ubm9ybWFslIwQU3RhdGlvbmFyeU5vcm1hbJSTlCmBlH2UKGgGSwGMBGFjb3aUaAxoD0sAhZRoEYeUUpQoSwFLA4WU
+aBaMAmY4lImIh5RSlChLA2gaTk5OSv////9K/////0sAdJRiiUMYAAAAAAAAEEAAAAAAAAAAQAAAAAAAAPA/lHSUYowIb2JzZXJ2ZWSU
+aAxoD0sAhZRoEYeUUpQoSwFLA4WUaBaMAmIxlImIh5RSlChLA4wBfJROTk5K/////0r/////SwB0lGKJQwMBAAGUdJRidWJoIYwIR3Jh
+ZGllbnSUk5QpgZR9lCiMBXZhbHVllEfACyKdmnKdBGgmaAxoD0sAhZRoEYeUUpQoSwFLA4WUaC2JQxgCnTbQaQPNvwAAAAAAAAAATRvo
+tIFOuz+UdJRijAF5lGgMaA9LAIWUaBGHlFKUKEsBSwOFlGgtiUMYmpmZmZmZyb8AAAAAAAAAAJiZmZmZmcm/lHSUYnViaCGMCkltcHV0
+YXRpb26Uk5QpgZR9lCiMBG1lYW6UaAxoD0sAhZRoEYeUUpQoSwFLA4WUaC2JQxgAAAAAAAAUQP///////w9AAAAAAAAAFECUdJRijAh2
+YXJpYW5jZZRoDGgPSwCFlGgRh5RSlChLAUsDhZRoLYlDGAAAAAAAAAAAMzMzMzMzA0AAAAAAAAAAAJR0lGJ1YmUu
+"""
+
 
 def test_operators_in_format_1():
     expected = [
@@ -186,6 +200,14 @@ def test_results_in_format_1():
     assert splitting.extreme_eigenvalues() == pytest.approx((eigenvalues.min(), eigenvalues.max()), rel=1e-13)
 
     assert (flops.adds, flops.muls, by_kernel["direct_product"].total) == (6, 9, 15)
+
+
+def test_cholesky_factors_and_distributions_in_format_1():
+    inverse, N, gradient, filled = pickle.loads(base64.b64decode(GAUSSIAN_IN_FORMAT_1))
+    assert np.allclose(inverse @ np.array([[5, 3j], [0, 4]]), np.eye(2), rtol=0, atol=1e-15)
+    assert (list(N.acov), list(N.observed)) == ([4, 2, 1], [True, False, True])
+    assert gradient.value == pytest.approx(N.logpdf([1, 0, 1]), rel=1e-14)
+    assert np.allclose([*filled.mean, *filled.variance], [5, 4, 5, 0, 2.4, 0], rtol=1e-14, atol=0)
 
 
 def test_public_functions_and_classes_that_were_stored_by_reference():

@@ -34,7 +34,7 @@ LAYERS = {
         {"operators"},
         {"preconditioners"},
         {"solvers"},
-        {"compat"},
+        {"compat", "gaussian"},
         {"_njit"},
         {"_warmup"},
         {"__init__", "__version__"},
@@ -52,7 +52,7 @@ LAYERS = {
         {"auto"},
         {"stationary", "driver"},
         {"methods"},
-        {"solve", "lstsq", "factorization", "autoregression"},
+        {"solve", "lstsq", "factorization", "autoregression", "cholesky"},
     ],
 }
 

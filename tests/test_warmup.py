@@ -27,11 +27,18 @@ def test_after_warmup_nothing_is_compiled_or_loaded():
                     tf.factorize(tf.Toeplitz(growing, row)).solve(np.ones(growing.size))
                 tone = unit ** (np.arange(n) % 4) + 1e-6 * (np.arange(n) == 0)
                 tf.factorize(tf.Toeplitz(tone)).slogdet()
+                L = tf.cholesky(tf.Toeplitz(tone))
+                L.H @ b, L.inv() @ np.ones((n, 20)), tf.factorize(tf.Toeplitz(tone)).inv_diagonal()
                 for frames in (unit * b, np.outer(c[:300], b[:200] + 2)):
                     tf.levinson_durbin(tf.autocovariance(frames, 4)), tf.autocovariance(frames)
                 for taps in (3, 200):
                     tf.convolution_matrix(c[:taps], n) @ b
                     tf.Hankel(c[:taps], c[:40]) @ np.ones((len(c[:40]), 50))
+        for n in (50, 3000):
+            for share in (0, 0.1, 0.9):
+                N = tf.StationaryNormal(0.9 ** np.arange(n), np.random.default_rng(0).random(n) > share)
+                for y in (N.rvs(), N.rvs(20)):
+                    N.logpdf(y), N.gradient(y), N.impute(y), N.solve(y.T), N.fisher([N.acov])
         for dtype in (np.float32, float):
             tf.fft.dct(np.ones(2**19, dtype)), tf.fft.dctn(np.ones((600, 500, 3), dtype), axes=(0, 1))
             tf.fft.dct(np.ones((40, 4096), dtype)), tf.fft.plan(300, dtype=dtype)(np.ones(300, dtype))

@@ -13,6 +13,7 @@ from toepfast._warmup import warmup
 from toepfast.compat.circulant import solve_circulant
 from toepfast.compat.products import matmul_toeplitz
 from toepfast.compat.solves import solve_toeplitz, solve_toeplitz_batch
+from toepfast.gaussian.normal import StationaryNormal
 from toepfast.operators.circulant import Circulant, SkewCirculant
 from toepfast.operators.convolution import convolution_matrix
 from toepfast.operators.cosine_form import trig_product
@@ -21,6 +22,7 @@ from toepfast.operators.splittings import trig_split
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.operators.twolevel import Toeplitz2D
 from toepfast.solvers.autoregression import autocovariance, levinson_durbin
+from toepfast.solvers.cholesky import cholesky
 from toepfast.solvers.factorization import Factorization, factorize
 from toepfast.solvers.lstsq import lstsq
 from toepfast.solvers.result import ConvergenceError, Solution, Status
@@ -37,10 +39,12 @@ __all__ = [
     "Hankel",
     "SkewCirculant",
     "Solution",
+    "StationaryNormal",
     "Status",
     "Toeplitz",
     "Toeplitz2D",
     "autocovariance",
+    "cholesky",
     "clear_caches",
     "convolution_matrix",
     "count_flops",

@@ -20,12 +20,14 @@ from toepfast.compat.circulant import solve_circulant
 from toepfast.compat.products import matmul_toeplitz
 from toepfast.compat.solves import solve_toeplitz
 from toepfast.fft.transforms import dct
+from toepfast.gaussian.normal import StationaryNormal
 from toepfast.operators.circulant import Circulant
 from toepfast.operators.convolution import convolution_matrix
 from toepfast.operators.hankel import Hankel
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.operators.twolevel import Toeplitz2D
 from toepfast.solvers.autoregression import autocovariance, levinson_durbin
+from toepfast.solvers.cholesky import cholesky
 from toepfast.solvers.factorization import factorize
 from toepfast.solvers.lstsq import lstsq
 from toepfast.solvers.solve import solve
@@ -107,6 +109,23 @@ def _run_hard_problems(dtype: type) -> None:
     factorize(Toeplitz(np.array([1 + 1e-11, 1, 1], dtype))).slogdet()
 
 
+def _run_cholesky_factors(dtype: type) -> None:
+    """A short one on a vector and a block, and one with wide steps and a tree, on one thread and on several."""
+    for n, counts in ((3, (1, WIDTH)), (_LONG_SYSTEM // 2, (_LONG_SYSTEM,)), (_HALVED_ORDER, (1, 32))):
+        L = cholesky(Toeplitz(0.999 ** np.arange(n, dtype=dtype)))
+        for count in counts:
+            L @ (L.H @ np.ones((n, count)))
+    factorize(Toeplitz(np.array([3, 2, 1], dtype))).inv_diagonal()
+
+
+def _run_gaussian_series() -> None:
+    """Short, with a few gaps, and with many."""
+    for n, period in ((3, 4), (_LONG_SYSTEM, 10), (3, 2)):
+        acov = 0.5 ** np.arange(n)
+        N = StationaryNormal(acov, np.arange(1, n + 1) % period > 0)
+        N.logpdf(acov), N.gradient(acov), N.fisher([acov]), N.impute(acov)
+
+
 def _run_transforms() -> None:
     """Every step of a program; then the loops that run them, on one thread and on several."""
     compile_all_variants()
@@ -139,6 +158,8 @@ def warmup() -> None:
         _run_batches_of_longer_problems(dtype)
         _run_products(dtype)
         _run_hard_problems(dtype)
+        _run_cholesky_factors(dtype)
+    _run_gaussian_series()
     _run_transforms()
     for service in Service:
         link(service, is_variant=False)

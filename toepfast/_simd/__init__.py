@@ -28,6 +28,7 @@ In reading order:
 stand_ins.py     What every stand-in refuses to do, and the messages that say why.
 control.py       The emitter, run-time integers and conditions, and loops and branches.
 values.py        Real and complex numbers in SIMD lanes: counted arithmetic, and shuffles.
+wide.py          Double-double numbers, of about 32 digits.
 arrays.py        Loads and stores: arrays, spans of entries, and zero padding.
 accumulators.py  Variables, sums and maxima that are carried through a loop.
 views.py         Sequences in the single and the batched layout, forwards or reversed.

@@ -3,7 +3,7 @@
 A `Real` holds one number in each of its lanes. Where a single lane meets a vector it is broadcast, so one
 formula serves the vector loop and the scalar loop over the remainder. A `Complex` is a pair of them.
 
-`_arithmetic` is the only place that emits floating-point arithmetic, and it counts one operation for each
+Only `_arithmetic` and `exact_product` emit floating-point arithmetic, and they count one operation for each
 lane, so the count cannot drift from the code. Sign changes, comparisons and shuffles are not counted. Compute
 nothing that is not used: LLVM would drop the operation and keep its count.
 """
@@ -75,6 +75,16 @@ def _arithmetic(instruction: str, *operands: Real | float) -> Real:
     if instruction == "sqrt":
         return Real(_call_intrinsic("sqrt", reals[0]))
     return Real(getattr(builder(), instruction)(*(a.value for a in reals), flags=("contract",)))
+
+
+def exact_product(a: Real, b: Real) -> tuple[Real, Real]:
+    """The rounded product, and its rounding error. LLVM may not fuse the first with a later addition."""
+    a, b = _to_common_width(a, b)
+    Emitter.current.count(MULS, 2 * a.width)
+    Emitter.current.count(ADDS, a.width)
+    rounded = Real(builder().fmul(a.value, b.value))
+    name = f"llvm.fma.{intrinsic_suffix(a.width)}"
+    return rounded, Real(call_builtin(name, a.value.type, a.value, b.value, (-rounded).value))
 
 
 class Real(Register):

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -212,6 +212,10 @@ class Structure(ABC):
     def solution_shape(self, b: Vector) -> tuple[int, ...]:
         """The shape in which the user gets x, for a right-hand side that `flatten` accepts."""
         return (self.shape[1], *b.shape[1:])
+
+    def as_toeplitz(self) -> Any:
+        """This matrix if it is a `ToeplitzStructure`, and otherwise None."""
+        return None
 
     def with_rows_reversed(self) -> Structure | None:
         """J A, if the solvers should solve J A x = J b in place of A x = b."""

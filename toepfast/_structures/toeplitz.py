@@ -118,6 +118,9 @@ class ToeplitzStructure(Structure):
             return ToeplitzStructure(self.diagonals + other.diagonals, self.shape)
         return super().plus(other)
 
+    def as_toeplitz(self) -> Self:
+        return self
+
     def diagonal_index(self) -> int:
         return self.shape[1] - 1
 

@@ -28,6 +28,7 @@ from toepfast.solvers.direct.refinement import Refinement
 from toepfast.solvers.direct.reports import FORM, REPORT_SIZE
 from toepfast.solvers.direct.small_inverse import invert_small
 from toepfast.solvers.driver.conditioning import suspicion_from
+from toepfast.solvers.driver.diagonal import inverse_diagonal
 from toepfast.solvers.driver.fallback import Options, singularity_warning, solve_columns
 from toepfast.solvers.framework.attempts import Attempt, first_viable
 from toepfast.solvers.framework.inverse import Determinant, Inverse
@@ -113,9 +114,7 @@ class Factorization:
         if not self.shape[0] or self._general.system.exponent:
             return None
         is_reversed = self._general.system.matrix.name != self._matrix.name
-        return compiled_solver(
-            self._general.inverse, None, self._matrix if is_reversed else None, at_any_size
-        )
+        return compiled_solver(self._general.inverse, self._matrix if is_reversed else None, at_any_size)
 
     @lazy
     def _plain_solver(self) -> CompiledSolver | None:
@@ -201,6 +200,20 @@ class Factorization:
                 return compiled[1][FORM] if rhs.ndim == 1 else compiled[1][FORM::REPORT_SIZE].copy()
         values = np.vecdot(rhs.T, self.solve(rhs).T)
         return values.real if self._matrix.is_hermitian else values
+
+    def inv_diagonal(self) -> Vector:
+        """The diagonal of A^-1. For a covariance, ``F.solve(y) / F.inv_diagonal()`` are the leave-one-out errors.
+
+        It takes O(n log^2 n) operations for a definite matrix, and two solves for any other. A Hankel matrix
+        takes O(n^2), and so does one whose solutions grow so fast that the formula would lose digits.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.factorize(tf.Toeplitz([2, -1, 0])).inv_diagonal().round(12)
+        array([0.75, 1.  , 0.75])
+        """
+        return inverse_diagonal(self._matrix, partial(Factorization.solve, self))
 
     @lazy
     def _determinant(self) -> Determinant:

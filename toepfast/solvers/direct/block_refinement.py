@@ -16,7 +16,7 @@ import numpy as np
 
 from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.progress import report_progress
-from toepfast._products.base import routines_for_a_loop
+from toepfast._products.base import Product, routines_for_a_loop
 from toepfast._products.combinators import reversed_input
 from toepfast._products.routines import Routine, multiply, whole_lines
 from toepfast._runtime.addresses import array_at, section, start_of
@@ -266,7 +266,6 @@ class CompiledSolver:
 
 def compiled_solver(
     inverse: Inverse,
-    rtol: float | None = None,
     unreversed: Structure | None = None,
     at_any_size: bool = False,
 ) -> CompiledSolver | None:
@@ -284,12 +283,17 @@ def compiled_solver(
     if of_inverse is None or of_matrix is None:
         return None
     return CompiledSolver(
-        SolverRoutines(of_matrix, of_inverse, A.shape[0], A.dtype), _rule_for(inverse, rtol)
+        SolverRoutines(of_matrix, of_inverse, A.shape[0], A.dtype), _rule_for(inverse, None)
     )
 
 
-def _refine_in_chunks(inverse: Inverse, rule: Rule, bs: Vector, xs: Vector) -> Vector:
+def refine_rows(product: Product, inverse: Product, rule: Rule, bs: Vector, xs: Vector) -> Vector:
+    """Solve for the rows of bs, into those of xs. Returns a row of reports for each."""
     count, n = bs.shape
+    routines = routines_for_a_loop([inverse, product])
+    if routines is not None:
+        solver = CompiledSolver(SolverRoutines(routines[1], routines[0], n, xs.dtype), rule)
+        return solver.solve(kernel_ready(bs, xs.dtype).ravel(), xs.ravel())[0].reshape(count, REPORT_SIZE)
     reports = np.empty((count, REPORT_SIZE))
     rows_per_chunk = max(2, _CHUNK_ENTRIES // n)
     for first in range(0, count, rows_per_chunk):
@@ -298,33 +302,21 @@ def _refine_in_chunks(inverse: Inverse, rule: Rule, bs: Vector, xs: Vector) -> V
         b = np.array(bs[chunk], xs.dtype, order="C").reshape(-1)
         vectors = b, xs[chunk].reshape(-1), np.empty_like(b), np.empty_like(b)
         with np.errstate(all="ignore"):
-            _refine(
-                active_tally.get(),
-                inverse.matrix.product,
-                inverse.product,
-                rule,
-                vectors,
-                reports[chunk].ravel(),
-            )
+            _refine(active_tally.get(), product, inverse, rule, vectors, reports[chunk].ravel())
     return reports
 
 
 def refine_block(
     system: ScaledSystem[Structure], inverse: Inverse, bs: Vector, xs: Vector, rtol: float | None
 ) -> tuple[Vector, Vector]:
-    """Solve for the rows of bs, into those of xs.
+    """`refine_rows` for a scaled system.
 
     Returns the residual norms after each step, and the backward errors. An error is NaN where the row was not
     accepted.
     """
     if abs(system.exponent) > _LARGEST_BLOCK_EXPONENT:
         return np.zeros((1, len(bs))), np.full(len(bs), np.nan)
-    solver = compiled_solver(inverse, rtol)
-    if solver is None:
-        reports = _refine_in_chunks(inverse, _rule_for(inverse, rtol), bs, xs)
-    else:
-        reports, _ = solver.solve(kernel_ready(bs, xs.dtype).ravel(), xs.ravel())
+    table = refine_rows(inverse.matrix.product, inverse.product, _rule_for(inverse, rtol), bs, xs).T
     if system.exponent:
         xs[:] = times_power_of_two(xs, -system.exponent)
-    table = reports.reshape(-1, REPORT_SIZE).T
     return table[: int(table[STEPS].max()) + 1], table[ERROR]

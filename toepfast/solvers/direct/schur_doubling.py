@@ -17,6 +17,7 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._products.toeplitz import toeplitz_times
+from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import loop
 from toepfast._simd.staging import kernel
@@ -33,9 +34,9 @@ _FIRST_STEPS = 128
 _LARGEST_STEPWISE = 4096
 
 
-def _emit_rotation(f: Array, g: Array, gamma: Number) -> None:
+def emit_rotation(f: Array, g: Array, gamma: Number) -> None:
     """(f, g) <- (f - gamma g, g - conj(gamma) f)."""
-    for j in spans(f.size):
+    for j in spans(f.size, WIDTH):
         x, y = f[j], g[j]
         f[j] = x - y * gamma
         g[j] = y - x * gamma.conj()
@@ -50,8 +51,8 @@ def schur_steps(u: Array, v: Array, a: Array, d: Array, pivots: Array) -> None:
     steps = pivots.size
     for k in loop(0, steps):
         gamma = u[k] * (1 / v[0].parts[0])
-        _emit_rotation(u.section(k, u.size - k), v, gamma)
-        _emit_rotation(a.section(0, k + 2), d.section(steps - 1 - k, k + 2), gamma)
+        emit_rotation(u.section(k, u.size - k), v, gamma)
+        emit_rotation(a.section(0, k + 2), d.section(steps - 1 - k, k + 2), gamma)
         pivots[k] = v[0].parts[0]
 
 
@@ -60,6 +61,35 @@ def _sum_of_convolutions(first: tuple[Vector, Vector], second: tuple[Vector, Vec
     total = toeplitz_times(*first)
     blas1.add(toeplitz_times(*second), total)
     return total
+
+
+def finish_by_stages(
+    u: Vector, v: Vector, a: Vector, gammas: Vector, pivots: Vector, at_once: bool = False
+) -> Vector | int:
+    """Take the remaining steps, and fill in their gammas and pivots. `a` is Levinson's vector so far.
+
+    Once the pivots have stopped falling, `at_once` may take them all in one stage.
+    Returns the last a, or the order at which a pivot changes sign.
+    """
+    done = a.size - 1
+    while u.size:
+        m = u.size if at_once else min(done, u.size)
+        stage = schur_by_tree(u[:m], v[:m])
+        if isinstance(stage, int):
+            return done + stage
+        if not stage.pivots[0] / pivots[done] > 0:
+            return done + 1
+        p, q, gammas[done : done + m], pivots[done + 1 : done + m + 1] = stage
+        a = _sum_of_convolutions((np.pad(a, (m - 1, m)), p), (np.pad(conjugate_reversal(a), (m, m - 1)), q))
+        done += m
+        if m == u.size:
+            break
+        u, v = (
+            _sum_of_convolutions((u[1:], p), (v[1:], q)),
+            _sum_of_convolutions((u[:-1], conjugate_reversal(q)), (v[:-1], conjugate_reversal(p))),
+        )
+    a[0] = 1
+    return a
 
 
 def schur_by_doubling(column: Vector) -> tuple[Vector, Vector] | None:
@@ -74,21 +104,5 @@ def schur_by_doubling(column: Vector) -> tuple[Vector, Vector] | None:
     schur_steps(u, v, a, d, pivots[1 : done + 1])
     if not is_definite(pivots[: done + 1]):
         return None
-    u, v = u[done:], v[: n - 1 - done]
-
-    while u.size:
-        m = min(done, u.size)
-        stage = schur_by_tree(u[:m], v[:m])
-        if stage is None or not stage.pivots[0] / pivots[done] > 0:
-            return None
-        p, q, pivots[done + 1 : done + m + 1] = stage
-        a = _sum_of_convolutions((np.pad(a, (m - 1, m)), p), (np.pad(conjugate_reversal(a), (m, m - 1)), q))
-        done += m
-        if m == u.size:
-            break
-        u, v = (
-            _sum_of_convolutions((u[1:], p), (v[1:], q)),
-            _sum_of_convolutions((u[:-1], conjugate_reversal(q)), (v[:-1], conjugate_reversal(p))),
-        )
-    a[0] = 1
-    return a, pivots
+    result = finish_by_stages(u[done:], v[: n - 1 - done], a, np.empty(n - 1, column.dtype), pivots)
+    return None if isinstance(result, int) else (result, pivots)

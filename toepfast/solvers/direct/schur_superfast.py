@@ -18,7 +18,6 @@ import numpy as np
 from toepfast._core.arrays import Vector
 from toepfast._products.base import Product, VectorwiseProduct
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import conjugate_reversal
 from toepfast.solvers import costs
 from toepfast.solvers.direct.gohberg_semencul import from_levinson_vectors, inverse_from_generators
@@ -42,16 +41,12 @@ _MOST_INNER_STEPS = 300
 
 def _by_one_tree(column: Vector) -> tuple[Vector, Vector] | None:
     """Levinson's vector a and the pivots, from the first column; or None if the matrix seems not definite."""
-    a = np.zeros_like(column)  # p + z q
-    pivots = np.full(column.size, column[0].real)
-    if column.size > 1:
-        transfer = schur_by_tree(column[1:], column[:-1])
-        if transfer is None:
-            return None
-        a[:-1], q, pivots[1:] = transfer
-        blas1.add(q, a[1:])
-    a[0] = 1
-    return None if pivots[0] == 0 else (a, pivots)
+    if column.size == 1:
+        return (np.ones_like(column), column.real.copy()) if column[0].real else None
+    transfer = schur_by_tree(column[1:], column[:-1])
+    if isinstance(transfer, int):
+        return None
+    return transfer.levinson_vector(), np.append(column[0].real, transfer.pivots)
 
 
 def _formula(

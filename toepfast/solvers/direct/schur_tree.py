@@ -72,7 +72,7 @@ from toepfast._runtime.flop_counts import reserve_row
 from toepfast._runtime.memory import CACHE_LINE, aligned
 from toepfast._runtime.table_cache import cached
 from toepfast._simd.accumulators import Cell, Variable
-from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span, on_stack
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span
 from toepfast._simd.control import Index, Integer, choose, counted_as, loop, repeat_while, when
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import (
@@ -87,6 +87,7 @@ from toepfast._simd.values import (
     shuffle,
 )
 from toepfast._simd.views import RealView
+from toepfast._vectors import blas1
 from toepfast.solvers.direct.levinson import is_definite
 
 #: The steps of a leaf. That is eight vector registers each of u and v, so that both can stay in registers.
@@ -111,8 +112,8 @@ SPECTRA_LENGTH = FFT_WORK + 1
 # indefinite matrices show it early. Each later call doubles the number of leaves that are done.
 _FIRST_LEAVES = 8
 
-# No call takes more leaves than this, so that Ctrl-C is heard.
-_MOST_LEAVES = 2**13
+#: No call takes more leaves than this, so that Ctrl-C is heard.
+MOST_LEAVES = 2**13
 
 _LEAF_ROW, _ADVANCE_ROW, _JOIN_ROW = map(reserve_row, ("schur_leaf", "schur_advance", "schur_join"))
 
@@ -162,7 +163,7 @@ def _emit_schur_steps(u: Array, v: Array, gammas: Array, pivots: Array, count: I
             pivots[k] = _constant_term(vs[0].value).parts[0]
 
 
-def _emit_polynomials(gammas: Array, p: Array, q: Array) -> None:
+def emit_polynomials(gammas: Array, p: Array, q: Array) -> None:
     """Build p and q of a leaf from its gammas. After every WIDTH steps they need one register more.
 
     From p = 1 and q# = 0, a step is (p, q#) <- (p - gamma q#, z (q# - conj(gamma) p)). The registers hold p
@@ -184,18 +185,17 @@ def _emit_polynomials(gammas: Array, p: Array, q: Array) -> None:
         RealView(q).backwards(Index.of(LEAF - 1))[Span(start)] = q_register.value.conj()
 
 
-def schur_leaf(u: Array, v: Array, p: Array, q: Array, pivots: Array, count: Index) -> None:
+def schur_leaf(u: Array, v: Array, p: Array, q: Array, gammas: Array, pivots: Array, count: Index) -> None:
     """Take `count` steps, then steps with gamma = 0 up to LEAF, which leave p and q as they are.
 
     pivots[k] is v[0] after step k. The polynomials stay in registers, since a shifted load of what was just
     stored would stall.
     """
-    gammas = on_stack(LEAF, u.is_complex)
     _emit_schur_steps(u, v, gammas, pivots, count)
-    _emit_polynomials(gammas, p, q)
+    emit_polynomials(gammas, p, q)
 
 
-def _times_monomial(spectrum: Complex, is_complex: bool, divide: bool) -> Complex:
+def times_monomial(spectrum: Complex, is_complex: bool, divide: bool) -> Complex:
     """Multiply or divide by z^m, in a spectrum for a convolution of length 2m.
 
     For real data the engine works modulo z^m - i, so z^m is i. For complex data z^m is (-1)^k at frequency k,
@@ -212,7 +212,7 @@ def schur_advance(model: Array, ps: Array, qs: Array, us: Array, vs: Array) -> N
     for k in loop(0, p_values.size):
         p, q = p_values[k], q_values[k]
         u, v = u_values[k], v_values[k]
-        new_u = _times_monomial(p * u + q * v, model.is_complex, divide=True)
+        new_u = times_monomial(p * u + q * v, model.is_complex, divide=True)
         new_v = q.conj() * u + p.conj() * v
         u_values[k] = new_u
         v_values[k] = new_v
@@ -227,15 +227,15 @@ def schur_join(model: Array, ps: Array, qs: Array, later_ps: Array, later_qs: Ar
     for k in loop(0, p_values.size):
         p, q = p_values[k], q_values[k]
         p2 = p2_values[k]
-        shifted_q2 = _times_monomial(q2_values[k], model.is_complex, divide=False)
+        shifted_q2 = times_monomial(q2_values[k], model.is_complex, divide=False)
         joined_p = p2 * p + shifted_q2 * q.conj()
         joined_q = p2 * q + shifted_q2 * p.conj()
         p2_values[k] = joined_p
         q2_values[k] = joined_q
 
 
-class _Tree:
-    """The storage of the table above, and the transforms of a `_Plan`, as a kernel sees them."""
+class Tree:
+    """The storage of the table above, and the transforms of a `TreePlan`, as a kernel sees them."""
 
     def __init__(
         self,
@@ -259,8 +259,8 @@ class _Tree:
         """
         return choose(begin > 0, begin.lowest_bit(), self.top)
 
-    def spectra(self, half: Index) -> tuple[list[Array], list[Array]]:
-        """The two kept spectra and the two operands of a node of 2 `half` steps."""
+    def spectra(self, level: Index, half: Index, begin: Index) -> tuple[list[Array], list[Array]]:
+        """The two kept spectra and the two operands of the node of 2 `half` steps from step `begin`."""
         unit = self._spectra.size // SPECTRA_LENGTH
         size = 2 * half * self.u.doubles_per_entry
         kept = [self._spectra.section(part * unit + size, size) for part in (KEPT_P, KEPT_Q)]
@@ -286,22 +286,47 @@ class _Tree:
             call_engine(engine, 2 * level + int(back), f, f, work, spectrum, tables.rest(starts[level]), code)
 
 
-def _emit_advance(tree: _Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
-    kept, operands = tree.spectra(half)
+def _emit_advance(tree: Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
+    kept, operands = tree.spectra(level, half, begin)
     stored_at = tree.stored_at(begin)
-    tree.transform(level, (tree.p, tree.q), 0, half, kept, back=False)
     tree.transform(level, (tree.u, tree.v), stored_at, stored_at + count, operands, back=False)
     with counted_as(_ADVANCE_ROW):
         schur_advance(tree.p, *kept, *operands)
     tree.transform(level, (tree.u, tree.v), half, count, operands, back=True)
 
 
-def _emit_join(tree: _Tree, level: Index, half: Index, count: Index) -> None:
-    kept, operands = tree.spectra(half)
+def emit_join(tree: Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
+    """From p and q of a second half to those of its parent, which has `count` steps."""
+    kept, operands = tree.spectra(level, half, begin)
     tree.transform(level, (tree.p, tree.q), 0, count - half, operands, back=False)
     with counted_as(_JOIN_ROW):
         schur_join(tree.p, *kept, *operands)
     tree.transform(level, (tree.p, tree.q), 0, count, operands, back=True)
+
+
+def emit_climb(tree: Tree, start: Index, steps: Index, advances: bool) -> None:
+    """After the leaf from step `start`: join second halves up to a first half, and keep that one's spectra."""
+    size = Cell(Index.of(LEAF))  # of the completed node whose p and q are at hand
+    for _ in repeat_while(lambda: size.value < tree.top):
+        half = size.value
+        level = level_of(half)
+        # Its parent has `count` steps from step `begin` on: 2 half, unless the matrix ends first.
+        begin = start - start % (2 * half)
+        count = (steps - begin).at_most(2 * half)
+        size.value = 2 * half
+        with when(start >= begin + half):
+            emit_join(tree, level, half, begin, count)
+        # A first half with no second one is the whole of its parent.
+        with when((start < begin + half) & (count > half)):
+            tree.transform(level, (tree.p, tree.q), 0, half, tree.spectra(level, half, begin)[0], back=False)
+            if advances:
+                _emit_advance(tree, level, half, begin, count)
+            size.value = tree.top  # on to the first leaf of the second half
+
+
+def level_of(half: Index) -> Index:
+    """That of the nodes of 2 `half` steps."""
+    return (half // LEAF).bit_length() - 1
 
 
 @kernel
@@ -311,6 +336,7 @@ def run_schur(
     steps: Index,
     vectors: Array,
     spectra: Array,
+    gammas: Array,
     pivots: Array,
     engine: Index,
     tables: Array,
@@ -319,33 +345,20 @@ def run_schur(
 ) -> None:
     """Run the leaves in ``range(first, last)``, and the advances and joins that follow each.
 
-    `steps` is n - 1, `engine` is that of the FFT, and the arguments after it are a `_Plan`.
+    `steps` is n - 1, `engine` is that of the FFT, and the arguments after it are a `TreePlan`.
     """
-    tree = _Tree(vectors, spectra, engine, tables, table_starts, code)
+    tree = Tree(vectors, spectra, engine, tables, table_starts, code)
     for leaf in loop(first, last):
         start = LEAF * leaf
         u, v = (series.rest(tree.stored_at(start)) for series in (tree.u, tree.v))
         with counted_as(_LEAF_ROW):
-            schur_leaf(u, v, tree.p, tree.q, pivots.rest(start), (steps - start).at_most(LEAF))
-
-        # p and q are those of a completed node of `size` steps, which holds this leaf.
-        size = Cell(Index.of(LEAF))
-        for _ in repeat_while(lambda size=size: size.value < tree.top):  # type: ignore[misc]
-            half = size.value
-            level = (half // LEAF).bit_length() - 1
-            # Its parent has `count` steps from step `begin` on: 2 half, unless the matrix ends first.
-            begin = start - start % (2 * half)
-            count = (steps - begin).at_most(2 * half)
-            size.value = 2 * half
-            with when(start >= begin + half):
-                _emit_join(tree, level, half, count)
-            # A first half with no second one is the whole of its parent.
-            with when((start < begin + half) & (count > half)):
-                _emit_advance(tree, level, half, begin, count)
-                size.value = tree.top  # on to the first leaf of the second half
+            schur_leaf(
+                u, v, tree.p, tree.q, gammas.rest(start), pivots.rest(start), (steps - start).at_most(LEAF)
+            )
+        emit_climb(tree, start, steps, advances=True)
 
 
-class _Plan(NamedTuple):
+class TreePlan(NamedTuple):
     """What the FFT engine needs for all levels of the tree. Level l has the nodes of LEAF 2^(l + 1) steps."""
 
     #: The twiddle factors of all levels, end to end.
@@ -363,7 +376,7 @@ class _Plan(NamedTuple):
 
 
 @cached
-def _plan(levels: int, is_complex: bool) -> _Plan:
+def tree_plan(levels: int, is_complex: bool) -> TreePlan:
     # A real negacyclic convolution of length 2m is a complex product of m points, modulo z^m - i.
     quarter_turns = 0 if is_complex else 1
     smallest = 2 * LEAF if is_complex else LEAF
@@ -379,7 +392,7 @@ def _plan(levels: int, is_complex: bool) -> _Plan:
         jobs.append(inverse_steps(schedule_for(points, True, 1)))
     table_starts = np.cumsum([0, *map(len, tables)], dtype=np.int64)
     steps = np.concatenate(jobs)
-    return _Plan(
+    return TreePlan(
         tables=frozen(np.concatenate(tables, out=aligned(table_starts[-1]))),
         table_starts=frozen(table_starts),
         code=engine_code(steps, np.cumsum([0, *map(len, jobs)])),
@@ -388,19 +401,35 @@ def _plan(levels: int, is_complex: bool) -> _Plan:
 
 
 class Transfer(NamedTuple):
-    """What m steps leave: the polynomials of their matrix, and the pivot after each."""
+    """What m steps leave: the polynomials of their matrix, and the gamma of each and the pivot after it."""
 
     p: Vector
     q: Vector
+    gammas: Vector
     pivots: Vector
 
+    def levinson_vector(self) -> Vector:
+        """p + z q, which is a if the steps began at order 0."""
+        a = np.append(self.p, 0)
+        blas1.add(self.q, a[1:])
+        a[0] = 1
+        return a
 
-def schur_by_tree(u: Vector, v: Vector) -> Transfer | None:
-    """Take as many steps as u and v have coefficients. None if a pivot does not have the sign of v[0]."""
+
+def levels_for(steps: int) -> int:
+    """The l of the root, which has LEAF 2^l steps."""
+    return max(1, (-(-steps // LEAF) - 1).bit_length())
+
+
+def schur_by_tree(u: Vector, v: Vector) -> Transfer | int:
+    """Take as many steps as u and v have coefficients.
+
+    If a pivot does not have the sign of v[0], it returns the number of steps up to that one.
+    """
     is_complex = u.dtype.kind == "c"
     steps = u.size
     leaves = -(-steps // LEAF)
-    levels = max(1, (leaves - 1).bit_length())
+    levels = levels_for(steps)
     top = LEAF << levels
     doubles_per_entry = 2 if is_complex else 1
 
@@ -408,18 +437,21 @@ def schur_by_tree(u: Vector, v: Vector) -> Transfer | None:
     vectors[U * top + top :][:steps] = u  # the root has `top` steps, so it is stored from entry top
     vectors[V * top + top :][:steps] = v
     spectra = aligned(SPECTRA_LENGTH * top * doubles_per_entry)
-    pivots = np.empty(LEAF * leaves + 1)
+    gammas, pivots = np.empty(LEAF * leaves, u.dtype), np.empty(LEAF * leaves + 1)
     pivots[0] = v[0].real
-    plan = _plan(levels, is_complex)
-    arguments = (vectors, spectra, pivots[1:], engine_for(plan.slots, is_complex), *plan[:3])
+    plan = tree_plan(levels, is_complex)
+    arguments = (vectors, spectra, gammas, pivots[1:], engine_for(plan.slots, is_complex), *plan[:3])
 
     first = 0
     while first < leaves:
         report_progress("Schur", first / leaves)
-        leaves_in_call = min(max(_FIRST_LEAVES, first), _MOST_LEAVES)
+        leaves_in_call = min(max(_FIRST_LEAVES, first), MOST_LEAVES)
         last = min(first + leaves_in_call, leaves)
         run_schur(first, last, steps, *arguments)
         if not is_definite(pivots[LEAF * first : min(LEAF * last, steps) + 1]):
-            return None
+            known = pivots[: min(LEAF * last, steps) + 1]
+            return int((known > 0 if known[0] > 0 else known < 0).argmin())
         first = last
-    return Transfer(vectors[P * top :][:steps], vectors[Q * top :][:steps], pivots[1 : steps + 1])
+    return Transfer(
+        vectors[P * top :][:steps], vectors[Q * top :][:steps], gammas[:steps], pivots[1 : steps + 1]
+    )

@@ -1,0 +1,14 @@
+"""Stationary Gaussian series. T is the Toeplitz covariance of all n entries, and P the inverse of its observed
+part, with zeros in the rows and columns of the gaps.
+
+| File | Job |
+| --- | --- |
+| `correlations` | Sums along the diagonals of products of vectors |
+| `precision` | What the distribution asks of P, and refined solves |
+| `complete` | P without gaps |
+| `inverse_entries` | The entries of T^-1 among the gaps, and their derivatives |
+| `gaps` | P from T^-1 and those entries |
+| `dense` | P by dense Cholesky of the observed part |
+| `choice` | Which of the three is used |
+| `normal` | `StationaryNormal`: arguments, scaling and shapes |
+"""

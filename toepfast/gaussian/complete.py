@@ -1,0 +1,158 @@
+"""P = T^-1, for a series without gaps.
+
+| T | P y |
+| --- | --- |
+| short, or ill-conditioned | L^-* L^-1 y, by the lattice filter |
+| any other | the Gohberg-Semencul formula, refined. That takes O(n log n) operations |
+
+With x = T^-1 e_0, p = T^-1 A x, and h and < , > as in `correlations`, the derivative of the diagonal sums s of
+T^-1 along a symmetric Toeplitz A is (p[0] s - <h p, x> - <p, h x>) / x[0]. That gives trace(P A P B).
+"""
+
+import numpy as np
+
+from toepfast._core.arrays import Vector
+from toepfast._core.lazy import lazy
+from toepfast._products.base import Product
+from toepfast._runtime.cpu import WIDTH
+from toepfast._runtime.memory import scratch
+from toepfast._simd.accumulators import Sum, Variable
+from toepfast._simd.arrays import Array, spans
+from toepfast._simd.control import loop
+from toepfast._simd.staging import kernel
+from toepfast._simd.values import Real
+from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._vectors import blas1
+from toepfast.gaussian.correlations import add_cross_sums, ramped
+from toepfast.gaussian.precision import Precision, refined, row_products
+from toepfast.solvers.direct.definite import Definite
+from toepfast.solvers.direct.gohberg_semencul import GohbergSemenculProduct, from_levinson_vectors
+from toepfast.solvers.direct.lattice import emit_whiten, emit_whiten_adjoint
+from toepfast.solvers.direct.reflections import LARGEST_SHORT
+
+# Above this `Reflections.condition` the lattice is used: it is slower, but far more accurate.
+_LARGEST_REFINED_CONDITION = 1e5
+
+# Above this one it is used for y' P y, which needs only half of it.
+_LARGEST_CONDITION_FOR_FORMS = 100.0
+
+# A refined solution with a larger backward error is replaced by the lattice's.
+_LARGEST_ERROR = 1.5e-15
+
+# From so many series on, transforms and lanes repay their calls from Python.
+_MANY_SERIES = 16
+
+
+@kernel
+def short_form(gammas: Array, pivots: Array, y: Array, room: Array) -> Real:
+    """y' P y."""
+    w = room.section(0, y.size)
+    emit_whiten(gammas, pivots, y, w, room.rest(y.size))
+    return blas1.emit_dot(w, w)
+
+
+@kernel
+def short_score(
+    gammas: Array, pivots: Array, a: Array, ys: Array, zs: Array, gradient: Array, room: Array
+) -> Real:
+    """`Precision.score` by the defining sums. Returns the sum of y' P y."""
+    n = a.size
+    count = ys.size // n
+    weight = -Real.counting_from(count, 1) / pivots[n - 1]
+    for k in loop(0, n):
+        total = Sum(width=WIDTH)
+        for j in spans(n - k, WIDTH):
+            total.include(
+                a[j] * a[j + k] * (Real.counting_from(n - k, 1) - Real.counting_from(j.start, j.width) * 2)
+            )
+        gradient[k] = total.result() * weight
+    form = Variable(Real.constant(0))
+    for row in loop(0, count):
+        z = zs.section(row * n, n)
+        emit_whiten(gammas, pivots, ys.section(row * n, n), z, room)
+        form.value += blas1.emit_dot(z, z)
+        emit_whiten_adjoint(gammas, pivots, z, z, room)
+        for k in loop(0, n):
+            gradient[k] += blas1.emit_dot(z.section(0, n - k), z.rest(k))
+    gradient[0] *= 0.5
+    result: Real = form.value
+    return result
+
+
+class _ByLattice(Product):
+    def __init__(self, T: Definite) -> None:
+        self._lattice = T.lattice
+
+    def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
+        ys[:] = self._lattice.whiten_adjoint(self._lattice.whiten(xs.reshape(count, -1))).ravel()
+
+
+class Complete(Precision):
+    """The inverse of the whole of T."""
+
+    def __init__(self, T: Definite) -> None:
+        self.T = T
+        self.log_determinant = T.log_determinant
+        self._is_short = T.column.size <= LARGEST_SHORT
+        self._uses_lattice = self._is_short or T.reflections.condition > _LARGEST_REFINED_CONDITION
+        self._whitens = self._is_short or T.reflections.condition > _LARGEST_CONDITION_FOR_FORMS
+
+    @lazy
+    def formula(self) -> Product:
+        """The product with P by the Gohberg-Semencul formula. Its error is small beside |P| |y| only."""
+        a, pivots = self.T.reflections.a, self.T.reflections.pivots
+        return GohbergSemenculProduct(from_levinson_vectors(a, a[::-1], pivots[-1]))
+
+    @lazy
+    def inverse(self) -> Product:
+        """The product with P, unrefined."""
+        return _ByLattice(self.T) if self._uses_lattice else self.formula
+
+    def solve_by_lattice(self, ys: Vector) -> Vector:
+        """`solve`, by the more accurate route."""
+        return self.T.lattice.whiten_adjoint(self.T.lattice.whiten(ys))
+
+    def solve(self, ys: Vector) -> Vector:
+        if self._uses_lattice:
+            return self.solve_by_lattice(ys)
+        zs, errors = refined(self.T.matrix, self.T.matrix.product, self.inverse, ys)
+        doubted = np.flatnonzero(~(errors <= _LARGEST_ERROR))
+        if doubted.size:
+            zs[doubted] = self.solve_by_lattice(ys[doubted])
+        return zs
+
+    def forms(self, ys: Vector) -> Vector:
+        if self._is_short and len(ys) == 1:
+            gammas, pivots = self.T.reflections[:2]
+            return np.array([short_form(gammas, pivots, ys[0], scratch(2 * pivots.size))])
+        if not self._whitens:
+            return row_products(ys, self.solve(ys))
+        ws = self.T.lattice.whiten(ys)
+        return row_products(ws, ws)
+
+    def score(self, ys: Vector) -> tuple[float, Vector, Vector]:
+        if not self._is_short or len(ys) >= _MANY_SERIES:
+            return super().score(ys)
+        gammas, pivots, a = self.T.reflections[:3]
+        zs, gradient = np.empty(ys.shape), np.empty(a.size)
+        return short_score(gammas, pivots, a, ys.ravel(), zs.ravel(), gradient, scratch(a.size)), gradient, zs
+
+    def sum_of_forms(self, ys: Vector, zs: Vector) -> float:
+        return super().sum_of_forms(ys, zs) if self._whitens else blas1.dot(ys.ravel(), zs.ravel())
+
+    def add_diagonal_sums(self, weight: float, total: Vector) -> None:
+        a, pivots = self.T.reflections.a, self.T.reflections.pivots
+        add_cross_sums(ramped(a), a, weight / pivots[-1], total)
+
+    def traces(self, columns: Vector) -> Vector:
+        a, pivot = self.T.reflections.a, self.T.reflections.pivots[-1]  # x = a / pivot
+        ps = self.solve_by_lattice(
+            np.array([ToeplitzStructure.from_edges(column).times(a) for column in columns])
+        )
+        sums = np.zeros_like(columns)
+        for p, total in zip(ps, sums, strict=True):
+            add_cross_sums(ramped(p), a, 1 / pivot, total)
+            add_cross_sums(p, ramped(a), 1 / pivot, total)
+            self.add_diagonal_sums(-p[0], total)
+        sums[:, 0] /= 2
+        return np.array([[2 * blas1.dot(total, column) for column in columns] for total in sums])

@@ -1,0 +1,95 @@
+"""P by LAPACK's Cholesky factorization of the observed part of T, for a series with few observed entries."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from toepfast._core.arrays import Vector
+from toepfast._core.lazy import lazy
+from toepfast._simd.arrays import Array, IndexArray
+from toepfast._simd.control import Index, loop
+from toepfast._simd.staging import kernel
+from toepfast._simd.values import Real
+from toepfast._vectors import blas1
+from toepfast.gaussian.precision import Precision, chunks, row_products
+from toepfast.solvers.direct.definite import warn_of_near_singularity
+from toepfast.solvers.framework.convergence import SINGULAR_CONDITION
+
+
+@kernel
+def _gather_triangle(column: Array, places: IndexArray, count: Index, entries: Array) -> None:
+    for i in loop(0, count):
+        for j in loop(i, count):
+            entries[i * count + j] = column[places[j] - places[i]]
+
+
+@kernel
+def add_along_diagonals(entries: Array, places: IndexArray, count: Index, weight: Real, total: Array) -> None:
+    """The adjoint of `_gather_triangle`, times a weight."""
+    for i in loop(0, count):
+        for j in loop(i, count):
+            total[places[j] - places[i]] += entries[i * count + j] * weight
+
+
+class Dense(Precision):
+    """`places` are those of the observed entries, in order. There must be one."""
+
+    def __init__(self, column: Vector, places: Vector) -> None:
+        self._places = places
+        self._factor, failed = lapack.dpotrf(self._lower_triangle(column), lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError(
+                f"acov is not positive definite: the covariance of the first {failed} observed entries is not. "
+                "If rounding is the cause, add a little to acov[0]"
+            )
+        roots = self._factor.diagonal()
+        self.log_determinant = 2 * float(np.add.reduce(np.log(roots)))
+        if column[0] * places.size > SINGULAR_CONDITION * np.minimum.reduce(roots) ** 2:
+            self._warn_if_singular(column)
+
+    def _warn_if_singular(self, column: Vector) -> None:
+        triangle = np.abs(self._lower_triangle(column))
+        norm = (triangle.sum(axis=0) + triangle.sum(axis=1)).max()
+        if lapack.dpocon(self._factor, norm, uplo="L")[0] * SINGULAR_CONDITION < 1:
+            warn_of_near_singularity("acov")
+
+    def _lower_triangle(self, column: Vector) -> Vector:
+        """Of the observed part of a symmetric Toeplitz matrix, in Fortran's order."""
+        count = self._places.size
+        entries = np.zeros((count, count))
+        _gather_triangle(column, self._places, count, entries.reshape(-1))
+        return entries.T
+
+    @lazy
+    def _inverse(self) -> Vector:
+        """Its lower triangle."""
+        inverse: Vector = lapack.dpotri(self._factor, lower=1)[0]
+        return inverse
+
+    def solve(self, ys: Vector) -> Vector:
+        zs = np.zeros_like(ys)
+        zs[:, self._places] = lapack.dpotrs(self._factor, ys.take(self._places, axis=1).T, lower=1)[0].T
+        return zs
+
+    def forms(self, ys: Vector) -> Vector:
+        ws = lapack.dtrtrs(self._factor, ys.take(self._places, axis=1).T, lower=1)[0].T
+        return row_products(ws, ws)
+
+    def add_diagonal_sums(self, weight: float, total: Vector) -> None:
+        add_along_diagonals(self._inverse.T.reshape(-1), self._places, self._places.size, weight, total)
+
+    def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
+        explained = np.empty(gaps.size)
+        for chunk in chunks(gaps.size, self._places.size):
+            ws = lapack.dtrtrs(self._factor, acov[np.abs(gaps[chunk, None] - self._places)].T, lower=1)[0].T
+            explained[chunk] = row_products(ws, ws)
+        variances: Vector = acov[0] - explained
+        return variances
+
+    def traces(self, columns: Vector) -> Vector:
+        """They are the inner products of the matrices L^-1 A L^-T."""
+        whitened = []
+        for column in columns:
+            lower = lapack.dsygst(self._lower_triangle(column), self._factor, lower=1, overwrite_a=1)[0]
+            lower[np.diag_indices_from(lower)] *= 0.5**0.5  # the rest stands for both triangles
+            whitened.append(lower.T.reshape(-1))
+        return np.array([[2 * blas1.dot(first, second) for second in whitened] for first in whitened])

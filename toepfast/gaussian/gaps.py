@@ -1,0 +1,196 @@
+"""P for a series with m gaps, from the inverse of the whole of T (Bos, Fernandes, Williams and Bastos, 2013).
+
+Let E be the m columns of the identity at the gaps, M = E' T^-1 E = R' R, and V = T^-1 E R^-1. Then
+
+    P = T^-1 - V V',    log det T[observed, observed] = log det T + log det M,
+
+and given the observed entries, the gaps have the covariance M^-1. The only dense matrix is M.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from toepfast._core.arrays import REAL, Vector
+from toepfast._core.lazy import lazy
+from toepfast._products.base import Product
+from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._vectors import blas1
+from toepfast.gaussian.complete import Complete
+from toepfast.gaussian.correlations import add_cross_sums
+from toepfast.gaussian.inverse_entries import derivative_in_a, scaled_entries
+from toepfast.gaussian.precision import Precision, chunks, refined
+from toepfast.solvers.framework.norms import probe
+from toepfast.solvers.messages import warn
+
+# Random vectors from which the traces of P and of M^-1 are estimated.
+_PROBES = 4
+
+# Up to this many right-hand sides, BLAS substitutes faster one at a time. Empirical.
+_FEW_ROWS = 12
+
+# A variance is read off M^-1 only if that magnifies rounding at most so much.
+_HARMLESS_GAIN = 4.0
+
+# Above each of these values of `Reflections.condition`, filling the gaps takes one more pass. Empirical.
+_CONDITIONS_FOR_A_PASS = (1e6, 1e9, 1e11)
+
+
+def _substitute(factor: Vector, rows: Vector, is_transposed: bool = False) -> Vector:
+    """Solve for each row with a lower triangle, or with its transpose."""
+    if len(rows) <= _FEW_ROWS:
+        return np.array([blas.dtrsv(factor, row, lower=1, trans=is_transposed) for row in rows])
+    solutions: Vector = lapack.dtrtrs(factor, rows.T, lower=1, trans=is_transposed)[0].T
+    return solutions
+
+
+class _ObservedPart(Product):
+    """T with zeros in the rows of the gaps."""
+
+    def __init__(self, T: ToeplitzStructure, places: Vector) -> None:
+        self._T = T
+        self._places = places
+
+    def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
+        self._T.product.apply(xs, ys, count)
+        ys.reshape(count, -1)[:, self._places] = 0
+
+
+class _FilledInverse(Product):
+    """P y = T^-1 y, once each gap of y is filled with its conditional mean -M^-1 E' T^-1 y."""
+
+    def __init__(self, inverse: Product, places: Vector, factor: Vector, condition: float) -> None:
+        self._inverse = inverse
+        self._places = places
+        self._factor = factor
+        self._passes = 1 + sum(condition > limit for limit in _CONDITIONS_FOR_A_PASS)
+
+    def filled(self, ys: Vector, further_passes: int = 0) -> Vector:
+        """A copy of the rows, with their gaps filled. Each pass corrects the means of the one before."""
+        filled, zs = ys.copy(), np.empty_like(ys)
+        for _ in range(self._passes + further_passes):
+            self._inverse.apply(filled.ravel(), zs.ravel(), len(ys))
+            filled[:, self._places] -= _substitute(
+                self._factor, _substitute(self._factor, zs[:, self._places]), is_transposed=True
+            )
+        return filled
+
+    def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
+        self._inverse.apply(self.filled(xs.reshape(count, -1)).ravel(), ys, count)
+        ys.reshape(count, -1)[:, self._places] = 0
+
+
+class WithGaps(Precision):
+    """`places` are those of the gaps, in order. It raises LinAlgError if rounding has left M indefinite."""
+
+    def __init__(self, whole: Complete, places: Vector) -> None:
+        self._whole = whole
+        self._places = places
+        reflections = whole.T.reflections
+        entries = scaled_entries(reflections.a, places)
+        blas1.scale(entries.ravel(), 1 / reflections.pivots[-1], entries.ravel())
+        self._diagonal = entries.diagonal().copy()
+        # R', since LAPACK reads the transpose.
+        self._factor, failed = lapack.dpotrf(entries.T, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError("the inverse is not definite among the gaps")
+        self._inverse = _FilledInverse(whole.inverse, places, self._factor, reflections.condition)
+        self.log_determinant = whole.log_determinant + 2 * float(np.log(self._factor.diagonal()).sum())
+
+    @lazy
+    def _gap_covariance(self) -> Vector:
+        """The upper triangle of M^-1."""
+        inverse: Vector = lapack.dpotri(self._factor, lower=1)[0].T
+        return inverse
+
+    def _refined(self, ys: Vector) -> tuple[Vector, Vector]:
+        T = self._whole.T.matrix
+        return refined(T, _ObservedPart(T, self._places), self._inverse, ys)
+
+    def solve(self, ys: Vector) -> Vector:
+        zs, errors = self._refined(ys)
+        if np.isnan(errors).any() and np.isfinite(ys).all():
+            warn(
+                "the gaps make acov so ill-conditioned that a solve has lost digits. Add a little to acov[0]"
+            )
+        return zs
+
+    def forms(self, ys: Vector) -> Vector:
+        """The conditional mean minimises y' T^-1 y over the gaps, so its error counts only in second order."""
+        return self._whole.forms(self._inverse.filled(ys))
+
+    def _squared_norm(self, rows: Vector) -> float:
+        """The sum of g' M^-1 g over the rows g."""
+        return float(np.square(_substitute(self._factor, rows)).sum())
+
+    def estimated_errors(self) -> tuple[float, float]:
+        """The relative error of results, by this route and by dense Cholesky, in machine epsilons.
+
+        Dense Cholesky errs as the sensitivity s of the observed part, which is acov[0] times the mean of the
+        diagonal of P. This route does too, unless M is nearly singular or P is far smaller than T^-1.
+        """
+        reflections, n, m = self._whole.T.reflections, self._whole.T.column.size, self._places.size
+        probes = probe(_PROBES * n, REAL).reshape(_PROBES, n)
+        gain_of_m = float(self._diagonal.mean() * self._squared_norm(probes[:, :m])) / _PROBES
+        probes[:, self._places] = 0
+        zs = np.empty_like(probes)
+        self._whole.formula.apply(probes.ravel(), zs.ravel(), _PROBES)
+        trace = (blas1.dot(probes.ravel(), zs.ravel()) - self._squared_norm(zs[:, self._places])) / _PROBES
+        sensitivity = reflections.pivots[0] * trace / (n - m)
+        may_stall = reflections.condition > _CONDITIONS_FOR_A_PASS[0]
+        if not sensitivity > 0 or (may_stall and np.isnan(self._refined(probes[:1])[1][0])):
+            return math.inf, 1.0
+        of_determinant = gain_of_m / math.sqrt(n)
+        of_derivatives = sensitivity * (reflections.sensitivity / sensitivity) ** 2
+        return max(of_determinant, of_derivatives), sensitivity
+
+    def gap_means(self, acov: Vector, ys: Vector, start: int) -> Vector:
+        means = super().gap_means(acov, ys, start) if acov.size > ys.shape[1] else np.empty_like(ys)
+        means[:, start : start + ys.shape[1]] = self._inverse.filled(ys, further_passes=1)
+        return means
+
+    def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
+        covariance = self._gap_covariance
+        squares = sum(np.einsum(f"ij,ij->{axis}", covariance, covariance) for axis in "ij")
+        is_accurate = self._diagonal * squares <= _HARMLESS_GAIN * covariance.diagonal()
+        variances = np.full(gaps.size, np.nan)
+        variances[np.searchsorted(gaps, self._places[is_accurate])] = covariance.diagonal()[is_accurate]
+        remaining = np.isnan(variances)
+        variances[remaining] = super().gap_variances(acov, is_observed, gaps[remaining])
+        return variances
+
+    def _columns_of_v(self) -> Iterator[Vector]:
+        """As rows, a few at a time."""
+        n = self._whole.T.column.size
+        combinations = np.tril(lapack.dtrtri(self._factor, lower=1)[0])
+        for chunk in chunks(self._places.size, n):
+            rows = np.zeros((chunk.stop - chunk.start, n))
+            rows[:, self._places] = combinations[chunk]
+            yield self._whole.solve_by_lattice(rows)
+
+    def add_diagonal_sums(self, weight: float, total: Vector) -> None:
+        self._whole.add_diagonal_sums(weight, total)
+        # log det M depends on acov through x = a / e, and dx = -T^-1 dT x.
+        a, pivot = self._whole.T.reflections.a, self._whole.T.reflections.pivots[-1]
+        in_x = derivative_in_a(a, self._places, self._gap_covariance)
+        in_x[0] -= self._places.size * pivot
+        add_cross_sums(self._whole.solve(in_x[None])[0], a, -weight / (2 * pivot), total)
+
+    def traces(self, columns: Vector) -> Vector:
+        """trace(T^-1 A T^-1 B) - 2 trace(V' A T^-1 B V) + trace(V' A V V' B V).
+
+        The terms cancel in part, so the solves are the accurate ones.
+        """
+        traces = self._whole.traces(columns)
+        matrices = [ToeplitzStructure.from_edges(column) for column in columns]
+        for vs in self._columns_of_v():
+            images = [A.times(vs) for A in matrices]
+            solved = [self._whole.solve_by_lattice(image) for image in images]
+            projected = [_substitute(self._factor, z[:, self._places]).ravel() for z in solved]
+            for j, k in np.ndindex(traces.shape):
+                traces[j, k] += blas1.dot(projected[j], projected[k]) - 2 * blas1.dot(
+                    images[j].ravel(), solved[k].ravel()
+                )
+        return traces

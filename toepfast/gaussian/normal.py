@@ -1,0 +1,363 @@
+"""`StationaryNormal`: its arguments, scaling and shapes.
+
+Gaps at the ends drop out of the density. So P is only that of the *window* from the first observed entry to
+the last. If acov is extreme it is divided by 4^e, and each series by 2^e.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toepfast._core.arguments import as_array, as_columns, as_integer, as_numbers, check_finite
+from toepfast._core.arrays import REAL, Vector, frozen, kernel_ready, read_only
+from toepfast._core.lazy import lazy
+from toepfast._vectors import blas1
+from toepfast._vectors.scaling import exponent_of, times_power_of_two
+from toepfast.gaussian.choice import precision_for
+from toepfast.gaussian.complete import Complete
+from toepfast.operators.base import PICKLE_FORMAT, check_format
+from toepfast.solvers.direct.definite import Definite, not_definite, scale_for
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """What `StationaryNormal.gradient` returns.
+
+    Attributes
+    ----------
+    value : float
+        The sum of `logpdf` over the series.
+    acov : ndarray, shape (n,)
+        Its derivative in each autocovariance. For parameters, ``dacov @ g.acov`` is the chain rule.
+    y : ndarray
+        Its derivative in y, shaped like y, with zeros in the gaps.
+    """
+
+    value: float
+    acov: Vector
+    y: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Imputation:
+    """What `StationaryNormal.impute` returns.
+
+    Attributes
+    ----------
+    mean : ndarray
+        y, with each gap filled by its mean given the observed entries.
+    variance : ndarray, shape (n,)
+        The variance about that mean, which is zero where y is observed.
+    """
+
+    mean: Vector
+    variance: Vector
+
+
+def _as_reals(value: object, name: str) -> Vector:
+    array = as_numbers(value, name)
+    if array.dtype != REAL:
+        raise TypeError(f"{name} must be real, but is complex")
+    return array
+
+
+def _as_mask(value: object, n: int) -> Vector:
+    mask = as_array(value, "observed")
+    if mask.dtype != bool:
+        raise TypeError(
+            f"observed must be a boolean mask, such as ~numpy.isnan(y), not of dtype {mask.dtype}"
+        )
+    if mask.shape != (n,):
+        raise ValueError(f"observed must have the shape of acov, ({n},), but has shape {mask.shape}")
+    return frozen(mask.copy())
+
+
+def _as_shape(size: Any) -> tuple[int, ...]:
+    if size is None:
+        return ()
+    shape = tuple(as_integer(each, "size") for each in (size if np.iterable(size) else [size]))
+    if min(shape, default=0) < 0:
+        raise ValueError(f"size must not be negative, but is {size}")
+    return shape
+
+
+class StationaryNormal:
+    """The distribution of n consecutive entries of a real stationary Gaussian series of mean zero.
+
+    Making it takes O(n log^2 n) operations. With m gaps it takes O(m^3 + n min(n, m log n)) more, or if most
+    entries are missing, the cube of the number that are observed. It is immutable, threads can share it, and
+    it pickles. docs/gaussian.md has the methods, their accuracy and their limits.
+
+    Parameters
+    ----------
+    acov : array_like, shape (n,)
+        The autocovariance at lags 0 to n - 1, which must be positive definite.
+    observed : array_like of bool, shape (n,), optional
+        False where an entry is missing. All series share it. Not counting gaps at the two ends, at most
+        10,000 entries may be missing, or else at most 10,000 observed.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If acov is not positive definite. The message says where it fails.
+
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If acov is nearly singular, or results will be less accurate than by dense Cholesky.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import toepfast as tf
+    >>> y = np.array([0.3, np.nan, -0.2, 0.1])
+    >>> N = tf.StationaryNormal(0.5 ** np.arange(4), observed=~np.isnan(y))
+    >>> print(N.logpdf(y).round(4), N.impute(y).mean.round(4))
+    -2.6927 [ 0.3   0.04 -0.2   0.1 ]
+    """
+
+    def __init__(self, acov: ArrayLike, observed: ArrayLike | None = None) -> None:
+        self._define(acov, observed)
+
+    def _define(self, acov: ArrayLike, observed: ArrayLike | None) -> None:
+        given = _as_reals(acov, "acov")
+        if given.ndim != 1 or not given.size:
+            raise ValueError(f"acov must be a vector that is not empty, but has shape {given.shape}")
+        self._acov = given.copy()
+        total, largest = blas1.magnitudes(self._acov)
+        if not total < math.inf:
+            check_finite(given, "acov")
+        if not given[0] > 0:
+            raise not_definite("acov", 0)
+        self._exponent = scale_for(largest)
+        self._column = times_power_of_two(self._acov, -2 * self._exponent)
+
+        n = given.size
+        self._mask = None if observed is None else _as_mask(observed, n)
+        self._count = n if self._mask is None else int(np.count_nonzero(self._mask))
+        self._window, self._window_mask = slice(0, n), None
+        if self._mask is not None and 0 < self._count < n:
+            self._window = slice(int(self._mask.argmax()), n - int(self._mask[::-1].argmax()))
+            self._window_mask = self._mask[self._window]
+        # With nothing observed, one entry that is always zero stands in.
+        self._length = self._window.stop - self._window.start if self._count else 1
+        self._precision = precision_for(self._column[: self._length], self._window_mask)
+        log_determinant = self._precision.log_determinant + self._count * self._exponent * math.log(4)
+        self._constant = log_determinant + self._count * math.log(2 * math.pi) if self._count else 0.0
+
+    @property
+    def acov(self) -> Vector:
+        """The autocovariance, read-only."""
+        return read_only(self._acov)
+
+    @property
+    def observed(self) -> Vector:
+        """The mask of the observed entries, read-only."""
+        return frozen(np.ones(self._acov.size, bool)) if self._mask is None else self._mask
+
+    # Between the user's arrays and the rows of the window
+
+    def _series(self, y: ArrayLike) -> Vector:
+        series = _as_reals(y, "y")
+        if series.shape[-1:] != self._acov.shape:
+            raise ValueError(f"y must have shape (..., {self._acov.size}), but has shape {series.shape}")
+        return series
+
+    def _rows(self, series: Vector) -> Vector:
+        """The window of each series, scaled, with zeros in the gaps."""
+        rows = series.reshape(-1, self._acov.size)
+        if not self._count:
+            return np.zeros((len(rows), 1))
+        if self._window_mask is not None:
+            rows = np.where(self._window_mask, rows[:, self._window], 0.0)
+        return times_power_of_two(kernel_ready(rows, REAL), -self._exponent)
+
+    def _whole(self, rows: Vector, exponent: int) -> Vector:
+        """Rows of the window times 2^exponent, with zeros for the gaps at the ends."""
+        rows = times_power_of_two(rows, exponent)
+        if self._length == self._acov.size:
+            return rows
+        whole = np.zeros((len(rows), self._acov.size))
+        whole[:, self._window.start :][:, : self._length] = rows
+        return whole
+
+    def _check_finite(self, series: Vector, name: str, axis: int = -1) -> None:
+        """Refuse NaN and infinity at an observed place. Time runs along `axis` of the user's array."""
+        try:
+            check_finite(np.where(self.observed, series, 0.0).swapaxes(axis, -1), name)
+        except ValueError as error:
+            advice = (
+                "If that entry is missing, pass the mask: StationaryNormal(acov, observed=~numpy.isnan(y))"
+            )
+            raise ValueError(f"{error}. {advice}") from None
+
+    def _solve(self, series: Vector) -> Vector:
+        """P y for each series, as rows."""
+        rows = self._rows(series)
+        return self._whole(self._precision.solve(rows) if len(rows) else rows, -self._exponent)
+
+    # The density
+
+    def logpdf(self, y: ArrayLike) -> Any:
+        """The log-density of the observed entries of each series, in O(n log n + m^2) operations for each.
+
+        y has the shape (..., n), and the result has its leading axes. Entries in the gaps are ignored, and may
+        be NaN.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.StationaryNormal([1.0, 0.5]).logpdf([[0, 0], [1, -1]]).round(3)
+        array([-1.694, -3.694])
+        """
+        series = self._series(y)
+        forms = self._precision.forms(self._rows(series)) if series.size else np.empty(0)
+        if series.ndim == 1 and math.isfinite(form := forms[0]):
+            return -0.5 * (form + self._constant)
+        if not np.isfinite(forms).all():
+            self._check_finite(series, "y")
+            forms[~np.isfinite(forms)] = np.inf  # they have overflowed
+        return (-0.5 * (forms + self._constant)).reshape(series.shape[:-1])[()]
+
+    def gradient(self, y: ArrayLike) -> Gradient:
+        """The sum of `logpdf` over the series, and its derivatives in all n autocovariances and in y.
+
+        It takes O(n log n) operations for each series, and with gaps about as many again as the set-up.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> g = tf.StationaryNormal([1.0, 0.5]).gradient([1, -1])
+        >>> g.acov.round(3), g.y.round(3)
+        (array([ 2.667, -3.333]), array([-2.,  2.]))
+        """
+        series = self._series(y)
+        rows, n = self._rows(series), self._acov.size
+        if not (len(rows) and self._count):
+            return Gradient(0.0, np.zeros(n), np.zeros(series.shape))
+        form, in_acov, zs = self._precision.score(rows)
+        if not math.isfinite(form):
+            self._check_finite(series, "y")
+            raise ValueError("y is so large beside acov that the gradient is outside the range of float64")
+        if self._length < n:
+            in_acov = np.append(in_acov, np.zeros(n - self._length))
+        in_y = np.subtract(0.0, self._whole(zs, -self._exponent)).reshape(series.shape)
+        return Gradient(
+            -0.5 * (form + len(rows) * self._constant), times_power_of_two(in_acov, -2 * self._exponent), in_y
+        )
+
+    def fisher(self, dacov: ArrayLike) -> Vector:
+        """The Fisher information of one series in p parameters, whose inverse estimates their covariance.
+
+        Row j of `dacov`, of shape (p, n), is the derivative of acov in parameter j. The result has the shape
+        (p, p). It takes O(p n log n) operations, and with m gaps m times as many.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.StationaryNormal([2.0, 1.0]).fisher([[2.0, 1.0]]).round(12)  # in the logarithm of the variance
+        array([[1.]])
+        """
+        derivatives = _as_reals(dacov, "dacov")
+        if derivatives.ndim != 2 or derivatives.shape[1] != self._acov.size:
+            raise ValueError(
+                f"dacov must have shape (p, {self._acov.size}), but has shape {derivatives.shape}"
+            )
+        check_finite(derivatives, "dacov")
+        if not (len(derivatives) and self._count):
+            return np.zeros((len(derivatives),) * 2)
+        columns = derivatives[:, : self._length].copy()
+        exponents = np.array([exponent_of(column) for column in columns])
+        traces = self._precision.traces(np.ldexp(columns, -exponents[:, None]))
+        exponents -= 2 * self._exponent
+        information: Vector = np.ldexp((traces + traces.T) / 4, exponents[:, None] + exponents)
+        return information
+
+    def solve(self, B: ArrayLike) -> Vector:
+        """The inverse covariance of the observed entries, times B of shape (n,) or (n, k), for regression.
+
+        The rows of B in the gaps are ignored, and those of the result are zero. A column takes
+        O(n log n + m^2) operations.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.StationaryNormal([2.0, 1.0, 0.0], [True, False, True]).solve([4, 0, 6]).round(12)
+        array([2., 0., 3.])
+        """
+        series = as_columns(B, "B", self._acov.size, _as_reals).T
+        self._check_finite(series, "B", axis=0)
+        return self._solve(series).reshape(series.shape).T
+
+    # Gaps and samples
+
+    @lazy
+    def _variance(self) -> Vector:
+        variance = np.where(self.observed, 0.0, self._column[0])
+        if self._window_mask is not None:
+            gaps = np.flatnonzero(~self.observed)
+            variance[gaps] = self._precision.gap_variances(
+                self._column, self._window_mask, gaps - self._window.start
+            )
+        return times_power_of_two(np.maximum(variance, 0), 2 * self._exponent)
+
+    def impute(self, y: ArrayLike) -> Imputation:
+        """The mean and the variance of the missing entries, given the others. A forecast is a gap at the end.
+
+        The mean takes O(n log n + m^2) operations for each series. The variance takes at most as many for each
+        missing entry, on the first call.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import toepfast as tf
+        >>> m = tf.StationaryNormal(0.5 ** np.arange(3), [True, False, False]).impute([8, np.nan, np.nan])
+        >>> m.mean.round(12), m.variance.round(12)
+        (array([8., 4., 2.]), array([0.    , 0.75  , 0.9375]))
+        """
+        series = self._series(y)
+        self._check_finite(series, "y")
+        means = np.zeros(series.shape)
+        if series.size and self._count < self._acov.size:
+            means = self._precision.gap_means(self._column, self._rows(series), self._window.start)
+            means = times_power_of_two(means, self._exponent)
+        return Imputation(np.where(self.observed, series, means.reshape(series.shape)), self._variance.copy())
+
+    @lazy
+    def _all_entries(self) -> Definite:
+        if isinstance(self._precision, Complete) and self._length == self._acov.size:
+            return self._precision.T
+        T = Definite(self._column, "acov")
+        T.warn_if_doubtful()
+        return T
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Vector:
+        """Exact samples of all n entries, of shape ``size + (n,)``, in O(n log^2 n) operations each.
+
+        A sample is ``cholesky(T) @ rng.standard_normal(n)``. `rng` is a `numpy.random.Generator`, or whatever
+        `numpy.random.default_rng` takes, such as a seed.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.StationaryNormal([1.0, 0.5]).rvs(3, rng=0).shape
+        (3, 2)
+        """
+        shape, T = (*_as_shape(size), self._acov.size), self._all_entries
+        noise = np.random.default_rng(rng).standard_normal(shape)
+        if not noise.size:
+            return noise
+        return times_power_of_two(T.colour(noise.reshape(-1, shape[-1])), self._exponent).reshape(shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": PICKLE_FORMAT, "acov": self._acov, "observed": self._mask}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, self)
+        self._define(state["acov"], state["observed"])
+
+    def __repr__(self) -> str:
+        return f"<StationaryNormal of {self._acov.size} entries, {self._count} observed>"

@@ -1,0 +1,124 @@
+"""What the distribution asks of P, the inverse covariance of the observed entries.
+
+Series are the rows of kernel-ready arrays, with zeros in the gaps. With z = P y, and w = (1, 2, 2, ...),
+
+    d logpdf / d acov[k] = w[k] (sum_j z[j] z[j + k] - sum_i P[i, i + k]) / 2.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from toepfast._core.arrays import Vector
+from toepfast._core.progress import report_progress
+from toepfast._products.base import Product
+from toepfast._simd.arrays import Array
+from toepfast._simd.control import loop
+from toepfast._simd.staging import kernel
+from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._vectors import blas1
+from toepfast._vectors.scaling import exponent_of, times_power_of_two
+from toepfast.gaussian.correlations import add_autocorrelations
+from toepfast.solvers.direct.block_refinement import make_rule, refine_rows
+from toepfast.solvers.direct.reports import ERROR
+
+# The backward error that refinement aims for: about that of the rounded solution.
+_TARGET = 2e-16
+
+_CHUNK_ENTRIES = 2**20
+
+
+class Precision(ABC):
+    """P, for a scaled autocovariance. Threads can share it."""
+
+    #: That of the covariance of the observed entries.
+    log_determinant: float
+
+    @abstractmethod
+    def solve(self, ys: Vector) -> Vector:
+        """P y for each row."""
+
+    @abstractmethod
+    def forms(self, ys: Vector) -> Vector:
+        """y' P y for each row."""
+
+    @abstractmethod
+    def add_diagonal_sums(self, weight: float, total: Vector) -> None:
+        """total[k] += weight sum_i P[i, i + k]."""
+
+    def score(self, ys: Vector) -> tuple[float, Vector, Vector]:
+        """Summed over the rows: y' P y, and the gradient in acov. And then P y for each."""
+        zs = self.solve(ys)
+        gradient = np.zeros(ys.shape[1])
+        add_autocorrelations(zs, 1.0, gradient)
+        self.add_diagonal_sums(-float(len(ys)), gradient)
+        gradient[0] /= 2
+        return self.sum_of_forms(ys, zs), gradient, zs
+
+    def sum_of_forms(self, ys: Vector, zs: Vector) -> float:
+        """The sum of y' P y, given each P y. If T is ill-conditioned, y' z is less accurate than `forms`."""
+        return float(self.forms(ys).sum())
+
+    @abstractmethod
+    def traces(self, columns: Vector) -> Vector:
+        """trace(P A P B), for each two symmetric Toeplitz matrices whose first columns are these rows."""
+
+    def gap_means(self, acov: Vector, ys: Vector, start: int) -> Vector:
+        """For each row, which begins at `start` in the series of `acov`: the means of all the series' gaps."""
+        zs = np.zeros((len(ys), acov.size))
+        zs[:, start : start + ys.shape[1]] = self.solve(ys)
+        return ToeplitzStructure.from_edges(acov).times(zs)
+
+    def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
+        """The variance at each of these places, given the observed entries. They may lie outside the series.
+
+        It is acov[0] - k' P k, where k holds the covariances of that place with the observed entries. With z
+        near P k, the sum k' z + z' (k - T z) errs only by the square of z's error.
+        """
+        times = np.arange(is_observed.size)
+        T = ToeplitzStructure.from_edges(acov[: times.size])
+        variances = np.empty(gaps.size)
+        for chunk in chunks(gaps.size, times.size):
+            ks = acov[np.abs(gaps[chunk, None] - times)] * is_observed
+            zs = self.solve(ks)
+            variances[chunk] = acov[0] - row_products(ks, zs) - row_products(zs, ks - T.times(zs))
+        return variances
+
+
+def chunks(count: int, length: int) -> Iterator[slice]:
+    """Cut so many vectors of this length into as many at a time as are worth holding."""
+    size = max(1, _CHUNK_ENTRIES // length)
+    for first in range(0, count, size):
+        report_progress("Gaps", first / count)
+        yield slice(first, min(first + size, count))
+
+
+@kernel
+def _row_products(xs: Array, ys: Array, products: Array) -> None:
+    n = xs.size // products.size
+    for row in loop(0, products.size):
+        products[row] = blas1.emit_dot(xs.section(row * n, n), ys.section(row * n, n))
+
+
+def row_products(xs: Vector, ys: Vector) -> Vector:
+    """x' y for each pair of rows, of which there must be one."""
+    products = np.empty(len(xs))
+    _row_products(xs.ravel(), ys.ravel(), products)
+    return products
+
+
+def refined(T: ToeplitzStructure, product: Product, inverse: Product, ys: Vector) -> tuple[Vector, Vector]:
+    """Solutions with T or with its observed part, and their backward errors, which are NaN above 1e-14.
+
+    |T| is taken as the 2-norm of its diagonals, so that the errors compare with the rounding of a product.
+    """
+    rule = make_rule(T.rounding_scale(), _TARGET, None, math.inf)
+    zs = np.empty_like(ys)
+    errors = refine_rows(product, inverse, rule, ys, zs)[:, ERROR]
+    for row in np.flatnonzero(np.isnan(errors)):
+        if exponent := exponent_of(ys[row]):
+            [z], [errors[row]] = refined(T, product, inverse, times_power_of_two(ys[row], -exponent)[None])
+            zs[row] = times_power_of_two(z, exponent)
+    return zs, errors
