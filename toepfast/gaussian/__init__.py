@@ -11,4 +11,6 @@ part, with zeros in the rows and columns of the gaps.
 | `dense` | P by dense Cholesky of the observed part |
 | `choice` | Which of the three is used |
 | `normal` | `StationaryNormal`: arguments, scaling and shapes |
+
+Pickles name `normal`, so it may not be renamed.
 """

@@ -146,13 +146,15 @@ class Complete(Precision):
 
     def traces(self, columns: Vector) -> Vector:
         a, pivot = self.T.reflections.a, self.T.reflections.pivots[-1]  # x = a / pivot
-        ps = self.solve_by_lattice(
-            np.array([ToeplitzStructure.from_edges(column).times(a) for column in columns])
-        )
-        sums = np.zeros_like(columns)
+        solve = self.solve_by_lattice
+        if self.T.reflections.head.size == 1:  # without wide steps, refinement is the more accurate
+            solve, pivot = self.solve, 1.0
+            a = solve(np.eye(1, a.size))[0]
+        ps = solve(np.array([ToeplitzStructure.from_edges(column).times(a) for column in columns]))
+        sums, weight, sloped = np.zeros_like(columns), 1 / (pivot * a[0]), ramped(a)
         for p, total in zip(ps, sums, strict=True):
-            add_cross_sums(ramped(p), a, 1 / pivot, total)
-            add_cross_sums(p, ramped(a), 1 / pivot, total)
-            self.add_diagonal_sums(-p[0], total)
+            add_cross_sums(ramped(p), a, weight, total)
+            add_cross_sums(p, sloped, weight, total)
+            add_cross_sums(sloped, a, -weight * p[0] / a[0], total)
         sums[:, 0] /= 2
         return np.array([[2 * blas1.dot(total, column) for column in columns] for total in sums])

@@ -67,14 +67,17 @@ class _FilledInverse(Product):
         self._factor = factor
         self._passes = 1 + sum(condition > limit for limit in _CONDITIONS_FOR_A_PASS)
 
-    def filled(self, ys: Vector, further_passes: int = 0) -> Vector:
+    def correct(self, filled: Vector, zs: Vector) -> None:
+        """Move the gaps of each row to where z = T^-1 y will be zero there."""
+        halfway = _substitute(self._factor, zs[:, self._places])
+        filled[:, self._places] -= _substitute(self._factor, halfway, is_transposed=True)
+
+    def filled(self, ys: Vector) -> Vector:
         """A copy of the rows, with their gaps filled. Each pass corrects the means of the one before."""
         filled, zs = ys.copy(), np.empty_like(ys)
-        for _ in range(self._passes + further_passes):
+        for _ in range(self._passes):
             self._inverse.apply(filled.ravel(), zs.ravel(), len(ys))
-            filled[:, self._places] -= _substitute(
-                self._factor, _substitute(self._factor, zs[:, self._places]), is_transposed=True
-            )
+            self.correct(filled, zs)
         return filled
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
@@ -148,8 +151,14 @@ class WithGaps(Precision):
 
     def gap_means(self, acov: Vector, ys: Vector, start: int) -> Vector:
         means = super().gap_means(acov, ys, start) if acov.size > ys.shape[1] else np.empty_like(ys)
-        means[:, start : start + ys.shape[1]] = self._inverse.filled(ys, further_passes=1)
+        filled = self._inverse.filled(ys)
+        self._inverse.correct(filled, self._whole.solve_by_lattice(filled))
+        means[:, start : start + ys.shape[1]] = filled
         return means
+
+    def observed_part(self, ys: Vector) -> Vector:
+        ys[:, self._places] = 0
+        return ys
 
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         covariance = self._gap_covariance

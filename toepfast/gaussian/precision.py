@@ -27,6 +27,9 @@ from toepfast.solvers.direct.reports import ERROR
 # The backward error that refinement aims for: about that of the rounded solution.
 _TARGET = 2e-16
 
+# Above this |z|^2, a variance comes from `forms`. Empirical.
+_LARGEST_GAIN = 30.0
+
 _CHUNK_ENTRIES = 2**20
 
 
@@ -66,16 +69,27 @@ class Precision(ABC):
         """trace(P A P B), for each two symmetric Toeplitz matrices whose first columns are these rows."""
 
     def gap_means(self, acov: Vector, ys: Vector, start: int) -> Vector:
-        """For each row, which begins at `start` in the series of `acov`: the means of all the series' gaps."""
-        zs = np.zeros((len(ys), acov.size))
-        zs[:, start : start + ys.shape[1]] = self.solve(ys)
-        return ToeplitzStructure.from_edges(acov).times(zs)
+        """For each row, which begins at `start` in the series of `acov`: the means of all the series' gaps.
+
+        They are the entries of T P y. Where y is observed that should give y back, which a second pass enforces.
+        """
+        T, window = ToeplitzStructure.from_edges(acov), slice(start, start + ys.shape[1])
+        means, zs = np.zeros((2, len(ys), acov.size))
+        for _ in range(2):
+            zs[:, window] = self.solve(self.observed_part(ys - means[:, window]))
+            means += T.times(zs)
+        return means
+
+    def observed_part(self, ys: Vector) -> Vector:
+        """The rows as `solve` needs them, whatever they hold in the gaps. They may be overwritten."""
+        return ys
 
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         """The variance at each of these places, given the observed entries. They may lie outside the series.
 
         It is acov[0] - k' P k, where k holds the covariances of that place with the observed entries. With z
-        near P k, the sum k' z + z' (k - T z) errs only by the square of z's error.
+        near P k, the sum k' z + z' (k - T z) errs only by the square of z's error. But it magnifies the rounding
+        of T z by |z|^2, so for a large z `forms` is better.
         """
         times = np.arange(is_observed.size)
         T = ToeplitzStructure.from_edges(acov[: times.size])
@@ -83,7 +97,11 @@ class Precision(ABC):
         for chunk in chunks(gaps.size, times.size):
             ks = acov[np.abs(gaps[chunk, None] - times)] * is_observed
             zs = self.solve(ks)
-            variances[chunk] = acov[0] - row_products(ks, zs) - row_products(zs, ks - T.times(zs))
+            explained = row_products(ks, zs) + row_products(zs, ks - T.times(zs))
+            is_magnified = row_products(zs, zs) > _LARGEST_GAIN
+            if is_magnified.any():
+                explained[is_magnified] = self.forms(ks[is_magnified])
+            variances[chunk] = acov[0] - explained
         return variances
 
 

@@ -2,7 +2,7 @@
 
 | File or folder | Job |
 | --- | --- |
-| `solve`, `lstsq`, `factorization`, `autoregression` | The public entry points |
+| `solve`, `lstsq`, `factorization`, `cholesky`, `autoregression` | The public entry points |
 | `methods` | Which methods each entry point offers, for which kinds of matrix |
 | `driver/` | Checks the arguments, tries methods in turn, and assembles the `Solution` |
 | `stationary/` | Splitting iterations: CSCS, TTS, Gauss-Seidel, PSS, AHSS |
@@ -14,6 +14,6 @@
 | `result` | `Solution`, `Status` and `ConvergenceError` |
 | `costs` | The parts that the methods' cost models share |
 
-A solver sees a matrix only as a `toepfast._structures.base.Structure`. Pickles name `factorization`, `result`
-and `autoregression`, so those three may not be renamed.
+A solver sees a matrix only as a `toepfast._structures.base.Structure`. Pickles name `factorization`, `result`,
+`cholesky` and `autoregression`, so those may not be renamed.
 """

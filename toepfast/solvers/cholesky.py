@@ -57,6 +57,9 @@ class CholeskyFactor(StructuredOperator):
     It is a `scipy.sparse.linalg.LinearOperator`. It is immutable, threads can share it, and it pickles.
     """
 
+    def __init__(self, factor: _Factor) -> None:
+        self._define(factor, False, False, False)
+
     def _define(self, c: Vector | _Factor, inverted: bool, adjoint: bool, conjugated: bool) -> None:
         self._factor = c if isinstance(c, _Factor) else _Factor(np.array(c))
         self._form = inverted, adjoint, conjugated
@@ -159,4 +162,4 @@ def cholesky(A: SolvableOperator) -> CholeskyFactor:
     factor = _Factor(hermitian_column(toeplitz) if n else np.empty(0, A.dtype))
     if factor.definite is not None:
         factor.definite.warn_if_doubtful()
-    return CholeskyFactor._build(factor, False, False, False)
+    return CholeskyFactor(factor)

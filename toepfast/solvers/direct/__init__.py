@@ -13,6 +13,7 @@
 
 Superfast, Levinson and GKO find two solutions, from which `gohberg_semencul` makes the inverse. `refinement`
 and `block_refinement` solve with any inverse, and `determinant` replaces pivots that were dropped.
+`inverse_diagonal` reads the diagonal off that inverse.
 
 Where calls are small and many, Levinson's recursion runs in kernels that do the whole job:
 
@@ -23,6 +24,15 @@ Where calls are small and many, Levinson's recursion runs in kernels that do the
 | `small_inverse` | A factorization |
 | `durbin` | Autoregressions |
 | `reports` | What these and `block_refinement` tell of each column |
+
+The Cholesky factor of a definite matrix is built in this order:
+
+| File | Job |
+| --- | --- |
+| `schur_wide` | Schur's first steps, in double-double |
+| `reflections` | All reflection coefficients and pivots, as accurate as Cholesky's |
+| `lattice_tree`, `lattice` | The inverse of the factor, from those |
+| `definite` | The matrix with its factor and its determinant |
 
 For least squares, three more turn a matrix of any rank into the map that `pseudo_inverse` defines.
 
