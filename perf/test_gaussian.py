@@ -105,7 +105,7 @@ def test_a_million(contest, record, family, job):
 
 
 def power_law_and_white(log_white, d, n):
-    """The autocovariance of fractionally integrated noise of order d plus white noise, and its derivatives."""
+    """Fractionally integrated noise of order d, plus white noise: the autocovariance and its derivatives."""
     k = np.arange(1, n)
     power_law = gamma(1 - 2 * d) / gamma(1 - d) ** 2 * np.append(1, np.cumprod((k - 1 + d) / (k - d)))
     in_d = np.cumsum(np.append(2 * (digamma(1 - d) - digamma(1 - 2 * d)), 1 / (k - 1 + d) + 1 / (k - d)))

@@ -1,4 +1,4 @@
-"""An exact sample of a million steps of fractional Gaussian noise, and its Hurst exponent by maximum likelihood."""
+"""A million exact steps of fractional Gaussian noise, and its Hurst exponent by maximum likelihood."""
 
 from pathlib import Path
 

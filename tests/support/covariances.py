@@ -103,7 +103,7 @@ def dense_gaussian(acov, observed, y, dacov, dtype):
 
 
 def assert_like_dense(ours, dense, exact, name=""):
-    """Within 30 times the error of dense Cholesky, which is taken to be at least that of rounding the result."""
+    """Within 30 times the error of dense Cholesky, or else of rounding the result."""
     ours_error, dense_error, size = (
         np.linalg.norm(np.ravel(x)) for x in (ours - exact, dense - exact, exact)
     )

@@ -1,4 +1,6 @@
-"""Stationary Gaussian series. T is the Toeplitz covariance of all n entries, and P the inverse of its observed
+"""Stationary Gaussian series.
+
+T is the Toeplitz covariance of all n entries, and P the inverse of its observed
 part, with zeros in the rows and columns of the gaps.
 
 | File | Job |

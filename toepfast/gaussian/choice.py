@@ -44,8 +44,8 @@ def _with_gaps(column: Vector, gaps: Vector, observed: int) -> WithGaps | None:
     if observed <= MOST_DENSE:
         return None
     warn(
-        f"with these gaps, acov is so ill-conditioned that results may have a relative error of {min(error * EPS, 1):.0e}, "
-        "which is more than that of dense Cholesky. Add a little to acov[0]"
+        f"with these gaps, acov is so ill-conditioned that results may have a relative error of "
+        f"{min(error * EPS, 1):.0e}, which is more than that of dense Cholesky. Add a little to acov[0]"
     )
     return precision
 

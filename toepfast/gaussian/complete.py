@@ -5,8 +5,8 @@
 | short, or ill-conditioned | L^-* L^-1 y, by the lattice filter |
 | any other | the Gohberg-Semencul formula, refined. That takes O(n log n) operations |
 
-With x = T^-1 e_0, p = T^-1 A x, and h and < , > as in `correlations`, the derivative of the diagonal sums s of
-T^-1 along a symmetric Toeplitz A is (p[0] s - <h p, x> - <p, h x>) / x[0]. That gives trace(P A P B).
+With x = T^-1 e_0, p = T^-1 A x, and h and < , > as in `correlations`, the derivative of the diagonal sums s
+of T^-1 along a symmetric Toeplitz A is (p[0] s - <h p, x> - <p, h x>) / x[0]. That gives trace(P A P B).
 """
 
 import numpy as np

@@ -38,8 +38,8 @@ class Dense(Precision):
         self._factor, failed = lapack.dpotrf(self._lower_triangle(column), lower=1, clean=0, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError(
-                f"acov is not positive definite: the covariance of the first {failed} observed entries is not. "
-                "If rounding is the cause, add a little to acov[0]"
+                f"acov is not positive definite: the covariance of the first {failed} observed entries is "
+                "not. If rounding is the cause, add a little to acov[0]"
             )
         roots = self._factor.diagonal()
         self.log_determinant = 2 * float(np.add.reduce(np.log(roots)))

@@ -121,7 +121,7 @@ class WithGaps(Precision):
         return zs
 
     def forms(self, ys: Vector) -> Vector:
-        """The conditional mean minimises y' T^-1 y over the gaps, so its error counts only in second order."""
+        """The means minimise y' T^-1 y over the gaps, so only the square of its error counts."""
         return self._whole.forms(self._inverse.filled(ys))
 
     def _squared_norm(self, rows: Vector) -> float:

@@ -4,9 +4,9 @@ With Levinson's vector a, its pivot e, and b = (0, a[n - 1], ..., a[1]), the Goh
 
     e T^-1[i, i + d] = sum over r <= i of (a[r] a[r + d] - b[r] b[r + d]).
 
-So a running *row* of those sums is carried from gap to gap. T^-1 is also symmetric about its antidiagonal. The
-gaps are therefore visited by their *depth*, the distance from the nearer end, and each is paired with the deeper
-ones. That takes about n^2 operations, or O(m n log n) where transforms make the long jumps.
+So a running *row* of those sums is carried from gap to gap. T^-1 is also symmetric about its antidiagonal.
+The gaps are therefore visited by their *depth*, the distance from the nearer end, and each is paired with the
+deeper ones. That takes about n^2 operations, or O(m n log n) where transforms make the long jumps.
 
 The same sweep backwards gives the derivative in a of trace(K M), for a fixed matrix K.
 """

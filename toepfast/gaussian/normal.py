@@ -204,8 +204,8 @@ class StationaryNormal:
     def logpdf(self, y: ArrayLike) -> Any:
         """The log-density of the observed entries of each series, in O(n log n + m^2) operations for each.
 
-        y has the shape (..., n), and the result has its leading axes. Entries in the gaps are ignored, and may
-        be NaN.
+        y has the shape (..., n), and the result has its leading axes. Entries in the gaps are ignored, and
+        may be NaN.
 
         Examples
         --------
@@ -307,8 +307,8 @@ class StationaryNormal:
     def impute(self, y: ArrayLike) -> Imputation:
         """The mean and the variance of the missing entries, given the others. A forecast is a gap at the end.
 
-        The mean takes O(n log n + m^2) operations for each series. The variance takes at most as many for each
-        missing entry, on the first call.
+        The mean takes O(n log n + m^2) operations for each series. The variance takes at most as many for
+        each missing entry, on the first call.
 
         Examples
         --------

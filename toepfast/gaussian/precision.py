@@ -71,7 +71,8 @@ class Precision(ABC):
     def gap_means(self, acov: Vector, ys: Vector, start: int) -> Vector:
         """For each row, which begins at `start` in the series of `acov`: the means of all the series' gaps.
 
-        They are the entries of T P y. Where y is observed that should give y back, which a second pass enforces.
+        They are the entries of T P y. Where y is observed that should give y back, which a second pass
+        enforces.
         """
         T, window = ToeplitzStructure.from_edges(acov), slice(start, start + ys.shape[1])
         means, zs = np.zeros((2, len(ys), acov.size))
@@ -88,8 +89,8 @@ class Precision(ABC):
         """The variance at each of these places, given the observed entries. They may lie outside the series.
 
         It is acov[0] - k' P k, where k holds the covariances of that place with the observed entries. With z
-        near P k, the sum k' z + z' (k - T z) errs only by the square of z's error. But it magnifies the rounding
-        of T z by |z|^2, so for a large z `forms` is better.
+        near P k, the sum k' z + z' (k - T z) errs only by the square of z's error. But it magnifies the
+        rounding of T z by |z|^2, so for a large z `forms` is better.
         """
         times = np.arange(is_observed.size)
         T = ToeplitzStructure.from_edges(acov[: times.size])

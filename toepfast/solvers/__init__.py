@@ -14,6 +14,6 @@
 | `result` | `Solution`, `Status` and `ConvergenceError` |
 | `costs` | The parts that the methods' cost models share |
 
-A solver sees a matrix only as a `toepfast._structures.base.Structure`. Pickles name `factorization`, `result`,
-`cholesky` and `autoregression`, so those may not be renamed.
+A solver sees a matrix only as a `toepfast._structures.base.Structure`. Pickles name `factorization`,
+`result`, `cholesky` and `autoregression`, so those may not be renamed.
 """

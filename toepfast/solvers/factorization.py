@@ -202,7 +202,7 @@ class Factorization:
         return values.real if self._matrix.is_hermitian else values
 
     def inv_diagonal(self) -> Vector:
-        """The diagonal of A^-1. For a covariance, ``F.solve(y) / F.inv_diagonal()`` are the leave-one-out errors.
+        """The diagonal of A^-1. ``F.solve(y) / F.inv_diagonal()`` are the leave-one-out errors of y.
 
         It takes O(n log^2 n) operations for a definite matrix, and two solves for any other. A Hankel matrix
         takes O(n^2), and so does one whose solutions grow so fast that the formula would lose digits.

@@ -17,8 +17,8 @@ from toepfast.solvers.direct.reflections import NotDefinite, find_reflections
 from toepfast.solvers.framework.convergence import SINGULAR_CONDITION
 from toepfast.solvers.messages import warn
 
-# Above this sensitivity a product with L is refined once, unless the head of the lattice is short and |t| / t[0]
-# is modest: its error is then at most a few times that of dense Cholesky. Empirical.
+# Above this sensitivity a product with L is refined once, unless the head of the lattice is short and |t| /
+# t[0] is modest: its error is then at most a few times that of dense Cholesky. Empirical.
 _REFINED_SENSITIVITY = 100.0
 _SHORT_HEAD = 400
 _MODEST_SPREAD = 64.0
@@ -36,8 +36,8 @@ def scale_for(largest: float) -> int:
 def not_definite(name: str, order: int) -> np.linalg.LinAlgError:
     """The error for the matrix or the autocovariance that the user calls `name`."""
     return np.linalg.LinAlgError(
-        f"{name} is not positive definite at order {order}: its leading {order + 1} x {order + 1} block is not. "
-        "If rounding is the cause, add a little to the diagonal"
+        f"{name} is not positive definite at order {order}: its leading {order + 1} x {order + 1} block "
+        "is not. If rounding is the cause, add a little to the diagonal"
     )
 
 
@@ -65,8 +65,8 @@ class Definite:
             warn_of_near_singularity(self._name)
         elif reflections.is_rough and reflections.sensitivity > _ROUGH_SENSITIVITY:
             warn(
-                f"{self._name} is ill-conditioned, and too large to be factored in higher precision: results may "
-                "have a few digits less than by dense Cholesky"
+                f"{self._name} is ill-conditioned, and too large to be factored in higher precision: "
+                "results may have a few digits less than by dense Cholesky"
             )
 
     @lazy

@@ -1,9 +1,9 @@
-"""The inverse of the Cholesky factor of a definite Toeplitz matrix T = L L*, from its reflection coefficients.
+"""The inverse of the Cholesky factor of a Toeplitz matrix T = L L*, from its reflection coefficients.
 
-Row k of L^-1 is Levinson's vector of order k, reversed, over the root of its pivot. So entry k of L^-1 y is the
-error of predicting y[k] from the entries before it. The *lattice filter* finds all those errors by Schur's own
-steps (see `schur_tree`), with the known gammas, on u = y[1:] and v = y[:-1]: step k leaves error k + 1 in u[k].
-A step is a Hermitian matrix, so the adjoint takes the same steps backwards.
+Row k of L^-1 is Levinson's vector of order k, reversed, over the root of its pivot. So entry k of L^-1 y is
+the error of predicting y[k] from the entries before it. The *lattice filter* finds all those errors by
+Schur's own steps (see `schur_tree`), with the known gammas, on u = y[1:] and v = y[:-1]: step k leaves error
+k + 1 in u[k]. A step is a Hermitian matrix, so the adjoint takes the same steps backwards.
 
 The first K steps, those that `reflections` took in double-double, are the *head*. They run one by one on the
 first K + 1 entries. What they make of the other entries are the convolutions of y with Levinson's vector a of
@@ -84,7 +84,7 @@ def lattice_steps(
     ys: Array,
     room: Array,
 ) -> None:
-    """The head, on this task's share of the vectors of n entries: one by one, or if `batched` WIDTH at a time."""
+    """The head, on this task's share of the vectors of n entries. If `batched`, WIDTH go at a time."""
     lanes = 1 if batched is None else WIDTH
     size, count = gammas.size + 1, xs.size // n
     w, v = (

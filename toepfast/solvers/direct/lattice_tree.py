@@ -1,8 +1,8 @@
 """m steps of a lattice filter in O(m log^2 m) operations, on the tree of `schur_tree`.
 
-The gammas are known, so the joins are done once, and the spectra of p and q of every first half are kept. That
-is two vectors for each level. A pair of series then needs only the advances. Each comes before its first half
-is worked on, and overwrites the second half of u and v, so everything happens in place.
+The gammas are known, so the joins are done once, and the spectra of p and q of every first half are kept.
+That is two vectors for each level. A pair of series then needs only the advances. Each comes before its first
+half is worked on, and overwrites the second half of u and v, so everything happens in place.
 
 The adjoint takes the leaves and the advances in the opposite order. In the spectra, the adjoint of an advance
 is (u, v) <- (conj(p) z^m u + q v, conj(q) z^m u + p v), and it is added to the first half.
@@ -57,7 +57,7 @@ def emit_lattice_steps(gammas: Array, u: Array, v: Array, backwards: bool, lanes
 
 
 class _KeptTree(Tree):
-    """A tree whose spectra stay: level l has 2 top entries of `kept`, and a node's start at twice its step."""
+    """A tree that keeps its spectra: 2 top entries for each level, and a node's begin at twice its step."""
 
     def __init__(
         self,
@@ -167,7 +167,7 @@ def run_lattice_tree(
     table_starts: IndexArray,
     code: IndexArray,
 ) -> None:
-    """The leaves in ``range(first, last)``, counted from the end unless `backwards` is None, for some pairs."""
+    """The leaves in ``range(first, last)`` for some pairs. With `backwards` they count from the end."""
     own_room = room.rest(job * _room_doubles(top, us.is_complex))
     tree = _KeptTree(kept, own_room, top, us.is_complex, (engine, tables, table_starts, code))
     for number in loop(*TaskShare(job, tasks).part(us.size // steps)):

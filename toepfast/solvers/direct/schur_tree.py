@@ -305,7 +305,7 @@ def emit_join(tree: Tree, level: Index, half: Index, begin: Index, count: Index)
 
 
 def emit_climb(tree: Tree, start: Index, steps: Index, advances: bool) -> None:
-    """After the leaf from step `start`: join second halves up to a first half, and keep that one's spectra."""
+    """After the leaf from step `start`: join second halves up to a first half, and keep its spectra."""
     size = Cell(Index.of(LEAF))  # of the completed node whose p and q are at hand
     for _ in repeat_while(lambda: size.value < tree.top):
         half = size.value

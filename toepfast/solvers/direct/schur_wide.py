@@ -89,7 +89,7 @@ def find_wide_steps(
 def apply_wide_steps(
     column: Array, gammas: Array, low_gammas: Array, new_u: Array, new_v: Array, room: Array
 ) -> None:
-    """Take known steps on a chunk of the first column, which has one entry more than the steps and `new_u`."""
+    """Take known steps on a chunk of the first column, of gammas.size + new_u.size + 1 entries."""
     u, v = _zeroed_series(room, 2, column.size, column.is_complex)
     u.fill(column.rest(1))
     v.fill(column)

@@ -22,7 +22,7 @@ _CHUNK_ENTRIES = 2**20
 
 
 def _if_definite(T: ToeplitzStructure) -> Vector | None:
-    """Solved generators have errors of the condition times eps, which the formula magnifies. These have none."""
+    """From Levinson's vector, since solved generators err by the condition times eps."""
     if not T.is_hermitian:
         return None
     exponent, sign = exponent_of(T.diagonals), T.diagonal_sign
