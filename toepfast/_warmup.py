@@ -111,7 +111,7 @@ def _run_hard_problems(dtype: type) -> None:
 
 def _run_cholesky_factors(dtype: type) -> None:
     """Short ones, and one with wide steps and a tree; on one thread and on several."""
-    for n, counts in ((3, (1, WIDTH)), (_LONG_SYSTEM // 2, (_LONG_SYSTEM,)), (_HALVED_ORDER, (1, 32))):
+    for n, counts in ((3, (1, WIDTH)), (2 * _LONG_SYSTEM, (2,)), (_HALVED_ORDER, (1, 32))):
         L = cholesky(Toeplitz(0.999 ** np.arange(n, dtype=dtype)))
         for count in counts:
             L @ (L.H @ np.ones((n, count)))

@@ -1,7 +1,7 @@
 """Stationary Gaussian series.
 
-T is the Toeplitz covariance of all n entries, and P the inverse of its observed
-part, with zeros in the rows and columns of the gaps.
+T is the Toeplitz covariance of all n entries, and P the inverse of its observed part, with zeros in the rows
+and columns of the gaps.
 
 | File | Job |
 | --- | --- |

@@ -121,7 +121,7 @@ class WithGaps(Precision):
         return zs
 
     def forms(self, ys: Vector) -> Vector:
-        """The means minimise y' T^-1 y over the gaps, so only the square of its error counts."""
+        """The means minimise y' T^-1 y over the gaps, so only the square of their error counts."""
         return self._whole.forms(self._inverse.filled(ys))
 
     def _squared_norm(self, rows: Vector) -> float:

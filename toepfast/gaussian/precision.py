@@ -71,8 +71,7 @@ class Precision(ABC):
     def gap_means(self, acov: Vector, ys: Vector, start: int) -> Vector:
         """For each row, which begins at `start` in the series of `acov`: the means of all the series' gaps.
 
-        They are the entries of T P y. Where y is observed that should give y back, which a second pass
-        enforces.
+        They are the entries of T P y. A second pass makes that give y back where y is observed.
         """
         T, window = ToeplitzStructure.from_edges(acov), slice(start, start + ys.shape[1])
         means, zs = np.zeros((2, len(ys), acov.size))

@@ -17,8 +17,8 @@ from toepfast.solvers.direct.reflections import NotDefinite, find_reflections
 from toepfast.solvers.framework.convergence import SINGULAR_CONDITION
 from toepfast.solvers.messages import warn
 
-# Above this sensitivity a product with L is refined once, unless the head of the lattice is short and |t| /
-# t[0] is modest: its error is then at most a few times that of dense Cholesky. Empirical.
+# Above this sensitivity a product with L is refined once, unless the head of the lattice is short and
+# |t| / t[0] is modest. Then its error is already within a few times that of dense Cholesky. Empirical.
 _REFINED_SENSITIVITY = 100.0
 _SHORT_HEAD = 400
 _MODEST_SPREAD = 64.0
