@@ -104,19 +104,19 @@ def test_a_million(contest, record, family, job):
     tracemalloc.stop()
 
 
-def power_law_and_white(log_white, d, n):
+def power_law_and_white(white, d, n):
     """Fractionally integrated noise of order d, plus white noise: the autocovariance and its derivatives."""
     k = np.arange(1, n)
     power_law = gamma(1 - 2 * d) / gamma(1 - d) ** 2 * np.append(1, np.cumprod((k - 1 + d) / (k - d)))
     in_d = np.cumsum(np.append(2 * (digamma(1 - d) - digamma(1 - 2 * d)), 1 / (k - 1 + d) + 1 / (k - d)))
-    white = np.exp(log_white) * (np.arange(n) == 0)
-    return power_law + white, np.array([white, power_law * in_d])
+    impulse = np.eye(1, n)[0]
+    return power_law + white * impulse, np.array([impulse, power_law * in_d])
 
 
 def test_a_whole_fit(benchmark, record):
     """Forty years of days. The variance, an offset, a trend and two harmonics are solved for at each step."""
     n, d = 14_610, 0.4
-    y, observed = sample(3 * power_law_and_white(-1, d, n)[0], 0.1)
+    y, observed = sample(3 * power_law_and_white(0.4, d, n)[0], 0.1)
     years = np.arange(n) / 365.25
     waves = [wave(2 * np.pi * k * years) for k in (1, 2) for wave in (np.cos, np.sin)]
     design, count = np.column_stack([np.ones(n), years, *waves]), observed.sum()
@@ -129,11 +129,11 @@ def test_a_whole_fit(benchmark, record):
         residual = y - design @ np.linalg.solve(weighted.T @ design, weighted.T @ y)
         deviation = np.sqrt(residual @ N.solve(residual) / count)
         g = N.gradient(residual / deviation)
-        return count * np.log(deviation) - g.value, -dacov @ g.acov
+        return np.log(deviation) - g.value / count, -dacov @ g.acov / count
 
     def fit():
-        bounds = [(-5, 5), (0.01, 0.499)]
-        return scipy.optimize.minimize(minus_log_likelihood, [0, 0.25], jac=True, bounds=bounds)
+        bounds = [(0, 100), (0.01, 0.499)]
+        return scipy.optimize.minimize(minus_log_likelihood, [1, 0.25], jac=True, bounds=bounds)
 
     found = benchmark.pedantic(fit, rounds=3)
     assert found.success

@@ -25,11 +25,12 @@ def quantities(N, y, dacov):
     assert np.array_equal(filled.mean[observed], y[observed])
     assert not filled.variance[observed].any()
     assert not N.solve(y)[~observed].any()
-    assert np.allclose(gradient.y, -N.solve(y), rtol=0, atol=100 * EPS * np.abs(gradient.y).max())
+    assert not gradient.y[~observed].any()
     return {
         "logpdf": N.logpdf(y),
         "solve": N.solve(y)[observed],
         "gradient": gradient.acov,
+        "gradient in y": gradient.y[observed],
         "fisher": N.fisher(dacov),
         "mean": filled.mean[~observed],
         "variance": filled.variance[~observed],
@@ -144,7 +145,7 @@ def test_extreme_scales(exponent, pattern):
     plain["logpdf"] -= observed.sum() * exponent * np.log(2)
     N = tf.StationaryNormal(np.ldexp(acov, 2 * exponent), observed)
     scaled = quantities(N, np.ldexp(y, exponent), np.ldexp(dacov, 2 * exponent))
-    for name, power in zip(plain, (0, -1, -2, 0, 1, 2), strict=True):
+    for name, power in zip(plain, (0, -1, -2, -1, 0, 1, 2), strict=True):
         error = np.ldexp(scaled[name], -power * exponent) - plain[name]
         assert np.linalg.norm(error) <= 1e3 * EPS * np.linalg.norm(plain[name]), name
 

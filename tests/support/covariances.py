@@ -96,6 +96,7 @@ def dense_gaussian(acov, observed, y, dacov, dtype):
         "logpdf": -(w @ w + o.size * np.log(2 * np.arccos(dtype(-1)))) / 2 - np.log(L.diagonal()).sum(),
         "solve": z,
         "gradient": gradient,
+        "gradient in y": -z,
         "fisher": np.array([[(a * b).sum() / 2 for a in whitened] for b in whitened]),
         "mean": w @ across,
         "variance": acov[0] - (across**2).sum(axis=0),

@@ -137,8 +137,12 @@ class Complete(Precision):
         zs, gradient = np.empty(ys.shape), np.empty(a.size)
         return short_score(gammas, pivots, a, ys.ravel(), zs.ravel(), gradient, scratch(a.size)), gradient, zs
 
-    def sum_of_forms(self, ys: Vector, zs: Vector) -> float:
-        return super().sum_of_forms(ys, zs) if self._whitens else blas1.dot(ys.ravel(), zs.ravel())
+    def solve_with_form(self, ys: Vector) -> tuple[Vector, float]:
+        if not self._whitens:
+            zs = self.solve(ys)
+            return zs, blas1.dot(ys.ravel(), zs.ravel())
+        ws = self.T.lattice.whiten(ys)
+        return self.T.lattice.whiten_adjoint(ws), blas1.dot(ws.ravel(), ws.ravel())
 
     def add_diagonal_sums(self, weight: float, total: Vector) -> None:
         a, pivots = self.T.reflections.a, self.T.reflections.pivots

@@ -53,16 +53,16 @@ class Precision(ABC):
 
     def score(self, ys: Vector) -> tuple[float, Vector, Vector]:
         """Summed over the rows: y' P y, and the gradient in acov. And then P y for each."""
-        zs = self.solve(ys)
+        zs, form = self.solve_with_form(ys)
         gradient = np.zeros(ys.shape[1])
         add_autocorrelations(zs, 1.0, gradient)
         self.add_diagonal_sums(-float(len(ys)), gradient)
         gradient[0] /= 2
-        return self.sum_of_forms(ys, zs), gradient, zs
+        return form, gradient, zs
 
-    def sum_of_forms(self, ys: Vector, zs: Vector) -> float:
-        """The sum of y' P y, given each P y. If T is ill-conditioned, y' z is less accurate than `forms`."""
-        return float(self.forms(ys).sum())
+    def solve_with_form(self, ys: Vector) -> tuple[Vector, float]:
+        """Each z = P y, and the sum of y' P y. If T is ill-conditioned, `forms` has more digits than y' z."""
+        return self.solve(ys), float(self.forms(ys).sum())
 
     @abstractmethod
     def traces(self, columns: Vector) -> Vector:
