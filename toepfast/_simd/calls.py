@@ -51,11 +51,6 @@ def read_record(kind: type[Record], integers: IndexArray) -> Record:
     return record
 
 
-def record_at(kind: type[Record], address: Index) -> Record:
-    """The same for the integers at an address."""
-    return read_record(kind, integers_at(address, len(kind._fields)))  # type: ignore[attr-defined]
-
-
 def address_of_array(array: Array | IndexArray) -> Index:
     """That of its first entry."""
     return Index(builder().ptrtoint(array.data, INT64))

@@ -84,7 +84,7 @@ class _ByLattice(Product):
         self._lattice = T.lattice
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
-        ys[:] = self._lattice.whiten_adjoint(self._lattice.whiten(xs.reshape(count, -1))).ravel()
+        ys[:] = self._lattice.solve(xs.reshape(count, -1)).ravel()
 
 
 class Complete(Precision):
@@ -108,17 +108,13 @@ class Complete(Precision):
         """The product with P, unrefined."""
         return _ByLattice(self.T) if self._uses_lattice else self.formula
 
-    def solve_by_lattice(self, ys: Vector) -> Vector:
-        """`solve`, by the more accurate route."""
-        return self.T.lattice.whiten_adjoint(self.T.lattice.whiten(ys))
-
     def solve(self, ys: Vector) -> Vector:
         if self._uses_lattice:
-            return self.solve_by_lattice(ys)
+            return self.T.lattice.solve(ys)
         zs, errors = refined(self.T.matrix, self.T.matrix.product, self.inverse, ys)
         doubted = np.flatnonzero(~(errors <= _LARGEST_ERROR))
         if doubted.size:
-            zs[doubted] = self.solve_by_lattice(ys[doubted])
+            zs[doubted] = self.T.lattice.solve(ys[doubted])
         return zs
 
     def forms(self, ys: Vector) -> Vector:
@@ -150,7 +146,7 @@ class Complete(Precision):
 
     def traces(self, columns: Vector) -> Vector:
         a, pivot = self.T.reflections.a, self.T.reflections.pivots[-1]  # x = a / pivot
-        solve = self.solve_by_lattice
+        solve = self.T.lattice.solve
         if self.T.reflections.head.size == 1:  # without wide steps, refinement is the more accurate
             solve, pivot = self.solve, 1.0
             a = solve(np.eye(1, a.size))[0]

@@ -70,9 +70,13 @@ class Dense(Precision):
         zs[:, self._places] = lapack.dpotrs(self._factor, ys.take(self._places, axis=1).T, lower=1)[0].T
         return zs
 
-    def forms(self, ys: Vector) -> Vector:
-        ws = lapack.dtrtrs(self._factor, ys.take(self._places, axis=1).T, lower=1)[0].T
+    def _observed_forms(self, rows: Vector) -> Vector:
+        """`forms`, for rows that hold the observed entries only."""
+        ws = lapack.dtrtrs(self._factor, rows.T, lower=1)[0].T
         return row_products(ws, ws)
+
+    def forms(self, ys: Vector) -> Vector:
+        return self._observed_forms(ys.take(self._places, axis=1))
 
     def add_diagonal_sums(self, weight: float, total: Vector) -> None:
         add_along_diagonals(self._inverse.T.reshape(-1), self._places, self._places.size, weight, total)
@@ -80,8 +84,7 @@ class Dense(Precision):
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         explained = np.empty(gaps.size)
         for chunk in chunks(gaps.size, self._places.size):
-            ws = lapack.dtrtrs(self._factor, acov[np.abs(gaps[chunk, None] - self._places)].T, lower=1)[0].T
-            explained[chunk] = row_products(ws, ws)
+            explained[chunk] = self._observed_forms(acov[np.abs(gaps[chunk, None] - self._places)])
         variances: Vector = acov[0] - explained
         return variances
 

@@ -152,7 +152,7 @@ class WithGaps(Precision):
     def gap_means(self, acov: Vector, ys: Vector, start: int) -> Vector:
         means = super().gap_means(acov, ys, start) if acov.size > ys.shape[1] else np.empty_like(ys)
         filled = self._inverse.filled(ys)
-        self._inverse.correct(filled, self._whole.solve_by_lattice(filled))
+        self._inverse.correct(filled, self._whole.T.lattice.solve(filled))
         means[:, start : start + ys.shape[1]] = filled
         return means
 
@@ -177,7 +177,7 @@ class WithGaps(Precision):
         for chunk in chunks(self._places.size, n):
             rows = np.zeros((chunk.stop - chunk.start, n))
             rows[:, self._places] = combinations[chunk]
-            yield self._whole.solve_by_lattice(rows)
+            yield self._whole.T.lattice.solve(rows)
 
     def add_diagonal_sums(self, weight: float, total: Vector) -> None:
         self._whole.add_diagonal_sums(weight, total)
@@ -196,7 +196,7 @@ class WithGaps(Precision):
         matrices = [ToeplitzStructure.from_edges(column) for column in columns]
         for vs in self._columns_of_v():
             images = [A.times(vs) for A in matrices]
-            solved = [self._whole.solve_by_lattice(image) for image in images]
+            solved = [self._whole.T.lattice.solve(image) for image in images]
             projected = [_substitute(self._factor, z[:, self._places]).ravel() for z in solved]
             for j, k in np.ndindex(traces.shape):
                 traces[j, k] += blas1.dot(projected[j], projected[k]) - 2 * blas1.dot(

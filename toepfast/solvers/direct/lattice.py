@@ -177,3 +177,7 @@ class Lattice:
             for band, series in zip(self._head_filters, (us, vs), strict=True):
                 blas1.add(band.adjoint.times(series).ravel(), ys[rows].ravel())
         return ys
+
+    def solve(self, ys: Vector) -> Vector:
+        """T^-1 y = L^-* L^-1 y for each row y."""
+        return self.whiten_adjoint(self.whiten(ys))
