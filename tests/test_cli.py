@@ -23,6 +23,7 @@ def test_demo(capsys):
     assert all(0 < float(error) <= 1e-14 for *_, error in rows)
 
 
+@pytest.mark.environment
 def test_the_demo_times_no_compilation():
     program = """
     from numba.core import event

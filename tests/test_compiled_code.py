@@ -14,7 +14,7 @@ from numba import njit
 from numba.core.errors import TypingError
 from support import gallery
 from support.blocks import bell_on_a_grid, sample_covariances
-from support.references import backward_error, normal, relative_error, run_python
+from support.references import EPS, backward_error, normal, relative_error, run_python
 
 import toepfast as tf
 from toepfast._njit import hand_over, protocol
@@ -111,7 +111,7 @@ def test_solves_with_factored_blocks_and_grids(rng):
         tf.BlockToeplitz(sample_covariances(rng, 16, 3)),
         tf.Toeplitz2D.symmetric(bell_on_a_grid((6, 8), 1, 0.1)),
     ):
-        assert relative_error(A @ solve_with(tf.factorize(A), b), b) < 1e-13
+        assert backward_error(A.toarray(), solve_with(tf.factorize(A), b), b) < 4 * EPS
 
 
 @pytest.mark.parametrize("plan_dtype", [np.float64, np.float32, np.complex128])
@@ -132,7 +132,8 @@ def test_an_output_that_overlaps_or_is_strided(rng):
 
 
 @pytest.mark.parametrize("n", [1, 16, 700])
-def test_solve_toeplitz(rng, dtype, n):
+def test_solve_toeplitz(rng, dtype, n, set_costs):
+    set_costs(DROP_IN_SAVING=1e9, EASY_STEPS=10**6)  # so that Python takes the small kernel too
     c, r, b = normal(rng, (3, n), dtype) / (1 + np.arange(n))
     c[0] = 9
     for edges in (c, (c, r)):
@@ -288,6 +289,7 @@ except np.linalg.LinAlgError:
 """
 
 
+@pytest.mark.environment
 def test_a_cached_parallel_loop_in_later_processes_on_each_threading_layer(tmp_path):
     (tmp_path / "user.py").write_text(USER)
     program = PROGRAM.format(folder=str(tmp_path))

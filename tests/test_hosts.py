@@ -11,7 +11,10 @@ from support.references import run_python
 
 import toepfast as tf
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they use fork, signals and /proc")
+pytestmark = [
+    pytest.mark.environment,
+    pytest.mark.skipif(sys.platform != "linux", reason="they use fork, signals and /proc"),
+]
 
 LARGE_SOLVE = """
 import numpy as np

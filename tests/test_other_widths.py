@@ -52,10 +52,12 @@ def assert_marked_tests_pass(width, **cpu):
     assert set(run["passed"]) >= COVERED
 
 
+@pytest.mark.environment
 def test_generic_cpu():
     assert_marked_tests_pass(2, NUMBA_CPU_NAME="generic")
 
 
 @pytest.mark.skipif(WIDTH < 8, reason="the other tests already run at this width, or the CPU lacks it")
+@pytest.mark.environment
 def test_avx2():
     assert_marked_tests_pass(4, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+fma")

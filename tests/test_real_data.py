@@ -27,6 +27,7 @@ def test_yule_walker_on_the_sunspots(order):
     assert 10 < 4096 / peak < 11.5  # the solar cycle, in years
 
 
+@pytest.mark.slow
 def test_gaussian_process_on_the_co2_series():
     series = co2.load_pandas().data["co2"].interpolate()
     y, years, noise = series - series.mean(), np.arange(len(series)) / 52.1775, 0.3**2

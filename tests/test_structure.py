@@ -43,14 +43,17 @@ LAYERS = {
         {"__main__"},
     ],
     "toepfast.solvers": [
-        {"__init__", "costs"},
+        {"__init__", "costs", "tolerances"},
         {"result"},
         {"messages"},
         {"framework"},
         {"krylov"},
         {"direct"},
-        {"auto"},
-        {"stationary", "driver"},
+        {"schur"},
+        {"small", "definite", "least_squares"},
+        {"driver"},
+        {"plans"},
+        {"stationary"},
         {"methods"},
         {"solve", "lstsq", "factorization", "autoregression", "vector_autoregression", "cholesky"},
     ],
@@ -231,3 +234,10 @@ def test_every_install_command_for_a_clone_is_editable():
     pages = [root / "README.md", *root.glob("docs/*.md"), *PACKAGE.rglob("*.py")]
     options = {found for page in pages for found in re.findall(r'pip install (\S*) ?"?\.', page.read_text())}
     assert options == {"-e"}
+
+
+def test_no_docstring_leans_on_the_one_before():
+    riddle = re.compile(r'("""|#: )(That|Those|The same|In the same)\b')
+    assert [
+        path.name for path in PACKAGE.rglob("*.py") if riddle.search(path.read_text(encoding="utf-8"))
+    ] == []

@@ -1,8 +1,10 @@
 """`warmup`."""
 
+import pytest
 from support.references import run_python
 
 
+@pytest.mark.slow
 def test_after_warmup_nothing_is_compiled_or_loaded():
     program = """
     import numpy as np, toepfast as tf

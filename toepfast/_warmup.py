@@ -29,10 +29,10 @@ from toepfast.operators.toeplitz import Toeplitz
 from toepfast.operators.twolevel import Toeplitz2D
 from toepfast.solvers.autoregression import autocovariance, levinson_durbin
 from toepfast.solvers.cholesky import cholesky
-from toepfast.solvers.direct.generalized.rotations import ROTATION_STEPS
-from toepfast.solvers.direct.generalized.whittle import WHITTLE_STEPS
 from toepfast.solvers.factorization import factorize
 from toepfast.solvers.lstsq import lstsq
+from toepfast.solvers.schur.normal_equations_rule import ROTATION_STEPS
+from toepfast.solvers.schur.whittle import WHITTLE_STEPS
 from toepfast.solvers.solve import solve
 from toepfast.solvers.vector_autoregression import cross_covariance, levinson_whittle
 

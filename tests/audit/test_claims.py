@@ -44,6 +44,7 @@ def test_the_claims_hold(capsys, tmp_path):
     assert (tmp_path / "audit.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_wasteful_sweep_fails_the_audit(capsys, monkeypatch):
     to_basis = XShapedPart.to_basis
     monkeypatch.setattr(XShapedPart, "to_basis", lambda *arguments: [to_basis(*arguments) for _ in range(2)])

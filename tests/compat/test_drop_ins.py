@@ -12,7 +12,7 @@ from support.inputs import input_forms
 from support.references import EPS, normal, relative_error, run_python
 
 import toepfast as tf
-from toepfast.solvers.direct.small_systems import solve_small
+from toepfast.solvers.small.batch import solve_small
 
 NAMES = ["solve_toeplitz", "matmul_toeplitz", "solve_circulant"]
 DTYPES = [bool, np.int8, int, np.float16, np.float32, float, np.complex64, complex]
@@ -50,6 +50,7 @@ SCIPYS_OWN_TESTS = """
 
 
 @needs_scipy_1_17
+@pytest.mark.slow
 def test_scipys_own_tests_pass_except_where_they_demand_an_error_for_a_nonsingular_matrix():
     output = run_python(SCIPYS_OWN_TESTS.format(names=NAMES))
     failed, passed, ran_our_kernels = json.loads(output.splitlines()[-1])

@@ -13,7 +13,7 @@ def test_the_smallest_trap():
     assert np.array_equal(tf.solve_toeplitz([1e-17, 1], [1, 2]), [2, 1])
 
 
-def test_one_singular_system_in_a_hundred_thousand(rng, monkeypatch):
+def test_one_singular_system_in_a_hundred_thousand(rng, short_calls):
     c, b = rng.random((100_000, 1)) ** np.arange(16) + (np.arange(16) == 0), normal(rng, (100_000, 16, 1))
     c[77_777] = 1
     with pytest.raises(np.linalg.LinAlgError, match=r"item \(77777,\).*solve_toeplitz_batch.*singular"):
@@ -23,7 +23,7 @@ def test_one_singular_system_in_a_hundred_thousand(rng, monkeypatch):
     assert status[77_777] == tf.Status.SINGULAR
     assert np.array_equal(np.isnan(x).any(axis=(1, 2)), status != "converged")
     assert np.nanmax(np.abs(tf.matmul_toeplitz(c, x) - b)) < 100 * EPS
-    monkeypatch.setattr("toepfast.solvers.direct.small_systems._WORK_PER_CALL", 24**2 * 8000)
+    short_calls(24**2 * 1600)
     with tf.set_workers(1):
         assert np.array_equal(tf.solve_toeplitz_batch(c, b)[0], x, equal_nan=True)
 

@@ -7,17 +7,15 @@ import pytest
 
 import toepfast as tf
 from toepfast._core import progress
-from toepfast.solvers.direct import gko, levinson
 
 
 @pytest.mark.parametrize(
     ("method", "title"),
     [("cg", "Iterating"), ("levinson", "Levinson"), ("superfast", "Schur"), ("pivoted", "Eliminating")],
 )
-def test_the_bar_grows_and_is_wiped(capsys, monkeypatch, method, title):
+def test_the_bar_grows_and_is_wiped(capsys, monkeypatch, short_calls, method, title):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_BARS", 0)
-    for module in (levinson, gko):
-        monkeypatch.setattr(module, "ENTRIES_PER_CALL", 2**16)
+    short_calls(2e4)
     A, b = tf.Toeplitz((1.0 + np.arange(2000)) ** -0.9), np.ones(2000)
     with tf.show_progress():
         x = tf.solve(A, b, method).x

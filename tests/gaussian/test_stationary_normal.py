@@ -13,7 +13,7 @@ from support import covariances
 from support.covariances import assert_like_dense, dense_gaussian, masks
 
 import toepfast as tf
-from toepfast.gaussian import choice, inverse_entries
+from toepfast.solvers import costs
 
 EPS = np.finfo(float).eps
 PATTERNS = list(masks(1, np.random.default_rng(0)))
@@ -53,8 +53,8 @@ def assert_agrees(N, y, dacov, tolerance):
 @pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize("condition", [10, 1e6, 1e12])
 @pytest.mark.parametrize("family", covariances.FAMILIES)
-def test_as_accurate_as_dense_cholesky(family, condition, pattern, monkeypatch):
-    monkeypatch.setattr(choice, "_FEW_OBSERVED", 0)  # long double is too slow for a longer series
+def test_as_accurate_as_dense_cholesky(family, condition, pattern, set_costs):
+    set_costs(FEW_OBSERVED=0)  # long double is too slow for a longer series
     acov = family(100, condition)
     observed, y, dacov = problem(acov, pattern)
     dense, exact = (dense_gaussian(acov, observed, y, dacov, dtype) for dtype in (np.float64, np.longdouble))
@@ -71,7 +71,7 @@ def test_a_longer_series(condition, pattern):
 
 
 def test_gaps_that_are_far_apart_and_at_both_ends():
-    n = 4 * inverse_entries._LONGEST_SUMMED
+    n = 4 * costs.LONGEST_SUMMED_JUMP
     acov = (1.0 + np.arange(n)) ** -0.5
     _, y, dacov = problem(acov, "complete")
     observed = ~np.isin(np.arange(n), [0, 1, 5, n // 3, n // 3 + 1, n // 2, n - 9, n - 1])
@@ -197,9 +197,9 @@ def test_bad_input(call, error, message):
         call()
 
 
-def test_digits_that_dense_cholesky_would_keep_are_not_lost_silently(monkeypatch):
+def test_digits_that_dense_cholesky_would_keep_are_not_lost_silently(set_costs):
     acov, observed = covariances.overdifferenced(700, 1e12), np.arange(700) // 50 != 7
-    monkeypatch.setattr(choice, "MOST_DENSE", 600)
+    set_costs(MOST_DENSE_OBSERVED=600)
     with pytest.warns(scipy.linalg.LinAlgWarning, match="more than that of dense Cholesky"):
         tf.StationaryNormal(acov, observed)
 

@@ -60,6 +60,7 @@ def test_large_sizes(rng, dtype, n):
 
 
 @pytest.mark.parametrize("n", [3_000_017, 2**22])
+@pytest.mark.slow
 def test_largest_sizes(rng, dtype, n):
     check(*next(structures(rng, n, dtype)), integers(rng, n, dtype))
 

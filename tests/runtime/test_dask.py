@@ -83,6 +83,7 @@ def test_bad_shapes_are_refused_at_once_and_bad_values_when_computed():
     assert pickle.loads(pickle.dumps(caught.value)).solution.status == "singular"
 
 
+@pytest.mark.environment
 def test_on_a_cluster_of_two_processes():
     program = """
     import dask.array as da, numba, numpy as np, scipy.linalg, toepfast as tf

@@ -43,6 +43,7 @@ def turn_sums_into_differences(package):
     source.write_text(source.read_text().replace('_arithmetic("fadd"', '_arithmetic( "fsub"'))
 
 
+@pytest.mark.environment
 def test_an_edit_to_any_kernel_source_renews_the_cache(tmp_path):
     package = copy_package(tmp_path)
 
@@ -57,6 +58,7 @@ def test_an_edit_to_any_kernel_source_renews_the_cache(tmp_path):
     assert run() == "0.0 True"
 
 
+@pytest.mark.environment
 def test_neither_an_older_zip_nor_a_run_without_optimization_leaves_its_code_in_use(tmp_path):
     package = copy_package(tmp_path / "tree" / "lib")
     folders = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": tmp_path, "HOME": tmp_path}
@@ -98,6 +100,7 @@ llvm.get_host_cpu_features = lambda: llvm.FeatureMap(another=True)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it drops Linux's capabilities")
+@pytest.mark.environment
 def test_a_read_only_cache_is_read_on_another_host_with_other_paths_and_file_times(tmp_path):
     settings = {"NUMBA_CPU_NAME": "generic", "HOME": tmp_path, "XDG_CACHE_HOME": tmp_path}
     copy_package(tmp_path / "build")

@@ -5,6 +5,8 @@ import os
 import pytest
 from support.references import run_python
 
+pytestmark = pytest.mark.environment
+
 # The driver of the threads makes Numba decorate helpers of its own while it compiles.
 PROGRAM = """
 import os, numba, numpy as np

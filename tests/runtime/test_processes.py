@@ -5,7 +5,10 @@ import sys
 import pytest
 from support.references import run_python
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they use fork and /proc")
+pytestmark = [
+    pytest.mark.environment,
+    pytest.mark.skipif(sys.platform != "linux", reason="they use fork and /proc"),
+]
 
 LARGE_PRODUCT = """
 import multiprocessing, os, signal, numba, numpy as np

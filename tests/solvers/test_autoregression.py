@@ -136,10 +136,10 @@ def test_an_empty_batch():
     assert (model.ar.shape, model.order.shape) == ((0, 3), (0,))
 
 
-def test_a_long_recursion_takes_several_calls(monkeypatch):
+def test_a_long_recursion_takes_several_calls(short_calls):
     acov = gallery.fractional_noise(300)[0]
     expected = tf.levinson_durbin(acov)
-    monkeypatch.setattr("toepfast.solvers.direct.durbin._ENTRIES_PER_CALL", 7000)
+    short_calls(2000)
     assert np.array_equal(tf.levinson_durbin(acov).ar, expected.ar)
 
 

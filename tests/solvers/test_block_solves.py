@@ -11,8 +11,6 @@ from support.references import EPS, backward_error, normal, relative_error
 from support.two_level import random_kernel
 
 import toepfast as tf
-from toepfast.solvers import costs
-from toepfast.solvers.direct.generalized import cost_model
 
 
 def assert_factored(F, dense, rng):
@@ -31,7 +29,8 @@ def assert_residual_is_small(A, x, b, norm):
 @pytest.mark.every_width
 @pytest.mark.checked_mode
 @pytest.mark.parametrize(("blocks", "p"), [(1, 1), (1, 5), (2, 32), (7, 9), (40, 2)])
-def test_small_definite_matrices_take_one_call(rng, dtype, blocks, p):
+def test_small_definite_matrices_take_one_call(rng, dtype, blocks, p, set_costs):
+    set_costs(dense=lambda *sizes: np.inf)
     A = tf.BlockToeplitz(sample_covariances(rng, blocks, p, dtype))
     for b in (normal(rng, blocks * p), normal(rng, (blocks * p, 3), complex)):
         solution = tf.solve(A, b)
@@ -133,21 +132,22 @@ def test_a_grid_is_factored_along_its_longer_side(rng, dtype, method, shape):
 
 
 @pytest.mark.parametrize(
-    ("shape", "jitter", "method"),
-    [((25, 25), 1e-8, "levinson"), ((40, 30), 1e-10, "levinson"), ((6, 400), 1e-10, "superfast")],
+    ("shape", "jitter", "way"),
+    [((25, 25), 1e-8, "steps"), ((40, 30), 1e-10, "steps"), ((6, 400), 1e-10, "tree")],
 )
-def test_a_gaussian_process_on_a_grid(rng, shape, jitter, method):
+def test_a_gaussian_process_on_a_grid(rng, shape, jitter, way):
     A, image = tf.Toeplitz2D.symmetric(bell_on_a_grid(shape, 6, jitter)), normal(rng, shape)
     solution, dense = tf.solve(A, image), A.toarray()
-    assert (solution.method, solution.iterations < 70) == (method, True)
+    first_recursion = next(line for line in solution.trace if not line.startswith("CG:"))
+    assert first_recursion.startswith(f"Whittle's {way}")
+    assert (solution.method in ("levinson", "superfast"), solution.iterations < 70) == (True, True)
     assert_residual_is_small(dense, solution.x.ravel(), image.ravel(), 2 * np.pi * 36)
     by_cholesky = 2 * np.log(np.linalg.cholesky(dense).diagonal()).sum()
     assert tf.factorize(A).slogdet() == pytest.approx((1, by_cholesky), abs=len(dense) * EPS / jitter)
 
 
-def test_what_is_beyond_reach_is_refused_unless_it_is_asked_for(rng, monkeypatch):
-    monkeypatch.setattr(cost_model, "_MOST_COST", 0)
-    monkeypatch.setattr(costs, "LARGEST_DENSE_FOR_BLOCKS", 0)
+def test_what_is_beyond_reach_is_refused_unless_it_is_asked_for(rng, set_costs):
+    set_costs(MOST_RECURSION_COST=0, LARGEST_DENSE_FOR_BLOCKS=0)
     A = tf.Toeplitz2D.symmetric(bell_on_a_grid((9, 9), 1, 0))
     with pytest.raises(np.linalg.LinAlgError, match=r"large blocks.*method='levinson'"):
         tf.factorize(A)

@@ -10,7 +10,7 @@ from support import covariances, gallery
 from support.covariances import assert_like_dense, long_cholesky, substitute
 
 import toepfast as tf
-from toepfast.solvers.direct import reflections
+from toepfast.solvers import tolerances
 
 EPS = np.finfo(float).eps
 
@@ -30,11 +30,11 @@ def images(L, Z):
 
 
 @pytest.fixture(params=["wide steps alone", "wide steps and a tree"])
-def route(request, monkeypatch):
+def route(request, monkeypatch, set_costs):
     """Long double is too slow for the orders at which the tree takes over."""
     if "tree" in request.param:
-        for name in ("LARGEST_SHORT", "_LARGEST_ALL_WIDE", "_FEWEST_WIDE_STEPS"):
-            monkeypatch.setattr(reflections, name, 64)
+        monkeypatch.setattr(tolerances, "FEWEST_HEAD_STEPS", 64)
+        set_costs(LARGEST_STEPWISE_LATTICE=64, double_double_factor=lambda is_complex, n: np.inf)
 
 
 @pytest.mark.parametrize("condition", [10, 1e6, 1e12])

@@ -69,15 +69,16 @@ def test_a_large_nonsymmetric_matrix_is_factored_by_two_iterative_solves(rng):
     assert fast_backward_error(c, r, F.solve(B), B) <= 1e-14
 
 
-def test_above_the_limit_only_stable_pivots_give_a_determinant(monkeypatch):
-    monkeypatch.setattr(costs, "QUADRATIC_LIMIT", 1000)
+def test_above_the_limit_only_stable_pivots_give_a_determinant(set_costs):
+    set_costs(QUADRATIC_LIMIT=1000)
     A = tf.Toeplitz(*gallery.fractional_diffusion(3000))
     assert_slogdet(tf.factorize(A), A.toarray(), 1e-10)
     with pytest.raises(np.linalg.LinAlgError, match=r"determinant is not known.*method='pivoted'"):
         tf.factorize(tf.Toeplitz(*gallery.zero_diagonal(3000))).slogdet()
 
 
-def test_the_determinant_of_an_iterated_factorization_comes_from_elimination():
+def test_the_determinant_of_an_iterated_factorization_comes_from_elimination(set_costs):
+    set_costs(refining=lambda *sizes: -1e7)  # so that the iteration seems cheap
     A = tf.Toeplitz(*gallery.nonsymmetric_decay(2500))
     F = tf.factorize(A)
     assert F.method == "gmres"

@@ -13,8 +13,9 @@ from support.references import EPS, backward_error, normal
 
 import toepfast as tf
 from toepfast._structures.base import Structure
-from toepfast.solvers.framework.method import Method, MethodTable, Option, needs_hermitian
-from toepfast.solvers.krylov.preconditioning import preconditioned
+from toepfast.solvers.framework.attempts import Iteration
+from toepfast.solvers.framework.method import Method, MethodTable, Option, alone, needs_hermitian
+from toepfast.solvers.framework.route import Route
 from toepfast.solvers.methods import SOLVE_METHODS
 
 
@@ -30,15 +31,17 @@ def richardson_cycle(preconditioner, state):
             return
 
 
+def set_up(system, request):
+    cycle = partial(richardson_cycle, system.preconditioner(request.preconditioner))
+    return Iteration(cycle, failure=tf.Status.UNSTABLE)
+
+
 RICHARDSON = Method(
     name="richardson",
     structure=Structure,
     unmet_need=needs_hermitian,
     options=(Option.PRECONDITIONER,),
-    set_up=lambda method, system, request: [
-        method.iteration(preconditioned(richardson_cycle, system, request.preconditioner))
-    ],
-    failure=tf.Status.UNSTABLE,
+    plan=alone(Route("Richardson", "richardson", set_up)),
 )
 
 
@@ -66,7 +69,7 @@ def test_it_solves_every_kind_of_matrix_at_any_scale(rng, dtype, make, scale):
         assert backward_error(make(c).toarray(), scale * x, b) <= 1e-14 + 4 * EPS
 
 
-def test_its_failure_is_the_one_in_its_record(rng):
+def test_its_failure_is_the_one_that_it_names(rng):
     A, b = tf.Toeplitz(*gallery.power_decay(100)), np.ones(100)
     with pytest.raises(tf.ConvergenceError, match="richardson did not solve") as caught:
         tf.solve(A, b, "richardson", preconditioner=None)  # which diverges, since |I - A| > 1

@@ -4,6 +4,7 @@ It is also the worked example of "Adding an operator" in docs/architecture.md.
 """
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,11 +17,12 @@ from toepfast._products.toeplitz import toeplitz_product
 from toepfast._structures.base import NormBounds, Structure
 from toepfast.operators.solvable import SolvableOperator, structure_of
 from toepfast.preconditioners.default import DefaultPreconditioner, default_preconditioner
-from toepfast.solvers.auto.general import budgeted
-from toepfast.solvers.direct.refinement import refinement_with
+from toepfast.solvers.costs import MANY_COLUMNS
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-from toepfast.solvers.framework.method import MANY_COLUMNS, Method, Option
+from toepfast.solvers.framework.method import Method, Option, alone
 from toepfast.solvers.framework.scaled_system import ScaledSystem
+from toepfast.solvers.krylov.budget import budgeted
 from toepfast.solvers.krylov.gmres import GMRES
 from toepfast.solvers.methods import FACTORIZE_METHODS, SOLVE_METHODS
 
@@ -78,7 +80,7 @@ class ToeplitzPlusDiagonal(SolvableOperator):
         return {"entries": self._structure.entries}
 
 
-# The same matrix again, with all that is optional: bounds, a preconditioner, a direct method and an order.
+# The same matrix again, with all that is optional: bounds, a preconditioner, a direct method and a plan.
 
 
 class EquippedStructure(PlusDiagonalStructure):
@@ -99,38 +101,28 @@ class Jacobi(DefaultPreconditioner):
         return FunctionProduct(lambda x: x / diagonal)
 
 
-def invert_by_dense_lu(A, matrix_norm):
+def invert_by_dense_lu(system):
+    A = system.matrix
     dense = dense_of(A.entries)
     factors = scipy.linalg.lu_factor(dense)
     product, adjoint = (
         FunctionProduct(lambda x, trans=trans: scipy.linalg.lu_solve(factors, x, trans)) for trans in (0, 2)
     )
-    return Inverse(A, matrix_norm, product, Determinant(*np.linalg.slogdet(dense)), adjoint=adjoint)
+    return Inverse(A, system.norm, product, Determinant(*np.linalg.slogdet(dense)), adjoint=adjoint)
 
 
-DENSE_LU = Method(
-    name="dense",
-    structure=EquippedStructure,
-    set_up=refinement_with(invert_by_dense_lu),
-    failure=tf.Status.SINGULAR,
-)
+DENSE_LU = direct_route("SciPy's LU", "dense", invert_by_dense_lu, tf.Status.SINGULAR)
 
 
-def gmres_then_dense(method, system, request):
-    if request.columns < MANY_COLUMNS:
-        yield budgeted(GMRES, system, request.preconditioner, budget=30)
-    yield from DENSE_LU.attempts(system, request)
-
-
-ORDER = Method(
-    name="auto", structure=EquippedStructure, options=(Option.PRECONDITIONER,), set_up=gmres_then_dense
-)
+def gmres_then_dense(case):
+    return (budgeted(GMRES, 30), DENSE_LU) if case.columns < MANY_COLUMNS else (DENSE_LU,)
 
 
 @pytest.fixture
 def equipped(offer):
-    offer(SOLVE_METHODS, ORDER)
-    offer(FACTORIZE_METHODS, ORDER)
+    auto = partial(Method, name="auto", structure=EquippedStructure)
+    offer(SOLVE_METHODS, auto(options=(Option.PRECONDITIONER,), plan=gmres_then_dense))
+    offer(FACTORIZE_METHODS, auto(plan=alone(DENSE_LU)))
 
 
 N = 60
@@ -216,6 +208,7 @@ def test_a_factorization_and_the_transposes_of_its_inverse(rng, dtype, equipped,
     for found, wanted in [(F.inv(), expected), (F.inv().T, expected.T), (F.inv().H, expected.conj().T)]:
         assert relative_error(found.toarray(), wanted) < 100 * EPS * condition
     assert F.slogdet() == pytest.approx(np.linalg.slogdet(dense), rel=100 * EPS)
+    assert relative_error(F.inv_diagonal(), expected.diagonal()) < 100 * EPS * condition
     assert 0.5 < F.condition_estimate() / condition < 1.001
 
 

@@ -14,6 +14,7 @@ from support.asserts import assert_solved
 from support.references import EPS, backward_error, normal, relative_error
 
 import toepfast as tf
+from toepfast.solvers.krylov.budget import krylov_route
 
 METHODS = ["cg", "gmres"]
 
@@ -130,7 +131,7 @@ class TestFailure:
         def boastful_cycle(preconditioner, state):
             assert state.record_step(0.0, 1.0, state.x)
 
-        monkeypatch.setattr("toepfast.solvers.krylov.cg.cg_cycle", boastful_cycle)
+        monkeypatch.setattr("toepfast.solvers.plans.CG", krylov_route("CG", "cg", boastful_cycle))
         solution = self.fails(tf.Status.STAGNATED, *easy, method="cg")
         assert solution.residuals[-1] == pytest.approx(np.linalg.norm(easy[1]))
 
@@ -199,7 +200,7 @@ def test_bad_arguments(arguments, error, message):
         tf.solve(**{"A": tf.Toeplitz([4, 1, 0]), "b": [1, 2, 3], **arguments})
 
 
-@pytest.mark.parametrize("n", [6, 50, 600, 3000])
+@pytest.mark.parametrize("n", [6, 50, 600, pytest.param(3000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("consistent", [False, True])
 def test_singular_matrices_raise_or_warn_whatever_the_right_hand_side(rng, n, consistent):
     k = np.arange(n)

@@ -11,8 +11,6 @@ from support.references import EPS, backward_error, normal, relative_error
 from support.two_level import random_kernel
 
 import toepfast as tf
-from toepfast.solvers import costs
-from toepfast.solvers.direct.generalized import cost_model
 
 
 @pytest.mark.parametrize("diagonal", [0, 60])
@@ -52,9 +50,8 @@ def test_a_failure_carries_an_image():
 
 @pytest.mark.filterwarnings("ignore:.*b - Ax. is")  # of cg by name, which stops at the tolerance
 @pytest.mark.parametrize(("side", "nugget"), [(20, 1e-10), (66, 1e-6), (66, 1e-8)])
-def test_beyond_the_direct_methods_auto_lets_cg_finish(rng, side, nugget, monkeypatch):
-    monkeypatch.setattr(cost_model, "_MOST_COST", 0)
-    monkeypatch.setattr(costs, "LARGEST_DENSE_FOR_BLOCKS", 0)
+def test_beyond_the_direct_methods_auto_lets_cg_finish(rng, side, nugget, set_costs):
+    set_costs(MOST_RECURSION_COST=0, LARGEST_DENSE_FOR_BLOCKS=0)
     k = np.arange(side)
     kernel = np.exp(-np.add.outer(k**2, k**2) / 18)
     kernel[0, 0] += nugget

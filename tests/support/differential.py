@@ -10,7 +10,12 @@ one *case*. A case can have four kinds of fault:
 | unreported | no warning and no error, although the condition is above 5e14 |
 | inaccurate | a forward error above 100 times each of: LU's, SciPy's, and eps |
 
-For a long run:  PYTHONPATH=tests python -m support.differential CASES [FIRST_SEED]
+Most problems are small, since their references are dense. Two more kinds reach the routes for large ones:
+*magnified* problems are planned as if they were larger, and `support.large_problems` has some that are.
+
+For a long run, which also counts how often each route answers:
+
+    PYTHONPATH=tests python -m support.differential CASES [FIRST_SEED] [small|magnified|large]
 """
 
 import itertools
@@ -18,8 +23,10 @@ import re
 import sys
 import warnings
 from collections import Counter
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import scipy.linalg
@@ -27,6 +34,8 @@ import scipy.linalg
 import toepfast as tf
 from support.families import FAMILIES
 from support.references import EPS
+from support.traces import logged_lines
+from toepfast.solvers import costs
 
 FAULTS = ("wrong", "refused", "unreported", "inaccurate")
 
@@ -368,21 +377,43 @@ def cases_of(seed):
     return family.__name__, n, cases
 
 
-class Tally:
-    """The cases and faults of each family."""
+@contextmanager
+def magnified(factor):
+    """Make every plan as if each order, and each number of blocks, were so many times larger."""
+    true_cost = costs.Model.__call__
+    places = {"dense_qr": (0, 1), "block_steps": (1,), "block_tree": (1,)}
 
-    def __init__(self):
-        self.counts, self.faulty = Counter(), []
+    def cost(model, is_complex, *sizes):
+        own = places.get(model.name, (0,))
+        return true_cost(
+            model, is_complex, *(size * (factor if k in own else 1) for k, size in enumerate(sizes))
+        )
+
+    with mock.patch.object(costs.Model, "__call__", cost), mock.patch.object(costs, "NARROW_BAND", 2):
+        tf.clear_caches()
+        yield
+    tf.clear_caches()
+
+
+class Tally:
+    """The cases and faults of each family, and the routes that ran."""
+
+    def __init__(self, cases_of=cases_of):
+        self._cases_of = cases_of
+        self.counts, self.faulty, self.answers, self.failures = Counter(), [], Counter(), Counter()
 
     @property
     def cases(self):
         return sum(count for (_, column), count in self.counts.items() if column == "cases")
 
     def run(self, seed):
-        family, n, cases = cases_of(seed)
-        for entry, faults in cases:
-            self.counts.update((family, column) for column in ("cases", *faults))
-            self.faulty += [(fault, seed, family, n, entry) for fault in faults]
+        family, n, cases = self._cases_of(seed)
+        with logged_lines() as lines:
+            for entry, faults in cases:
+                self.counts.update((family, column) for column in ("cases", *faults))
+                self.faulty += [(fault, seed, family, n, entry) for fault in faults]
+        for route, _, outcome in (line.partition(": ") for line in lines):
+            (self.failures if outcome.startswith("failed") else self.answers)[route] += 1
 
     def table(self):
         lines = [f"{'':<22}" + "".join(f"{column:>12}" for column in ("cases", *FAULTS))]
@@ -390,18 +421,33 @@ class Tally:
             lines.append(f"{name:<22}" + "".join(f"{self.counts[name, c]:>12}" for c in ("cases", *FAULTS)))
         return "\n".join(lines)
 
+    def routes(self):
+        names = sorted(self.answers | self.failures, key=self.answers.__getitem__, reverse=True)
+        return "\n".join(
+            f"{self.answers[name]:>8} answers {self.failures[name]:>8} failures  {name}" for name in names
+        )
 
-def main(cases, seed=0):
-    tally = Tally()
-    while tally.cases < cases:
-        known = len(tally.faulty)
-        tally.run(seed)
-        for fault in tally.faulty[known:]:
-            print(*fault, flush=True)
-        seed += 1
-    print(tally.table())
+
+#: Problems are magnified to where iterations begin, and to far beyond the quadratic methods.
+MAGNIFICATIONS = 100, 3000
+
+
+def main(cases, seed=0, kind="small"):
+    from support import large_problems  # which imports this module
+
+    tally, seed = Tally(large_problems.cases_of if kind == "large" else cases_of), int(seed)
+    factors = MAGNIFICATIONS if kind == "magnified" else (None,)
+    for part, factor in enumerate(factors, 1):
+        with magnified(factor) if factor else nullcontext():
+            while tally.cases < int(cases) * part / len(factors):
+                known = len(tally.faulty)
+                tally.run(seed)
+                for fault in tally.faulty[known:]:
+                    print(*fault, *[f"(magnified {factor} times)"] * bool(factor), flush=True)
+                seed += 1
+    print(tally.table(), tally.routes(), sep="\n\n")
     return any(fault != "inaccurate" for fault, *_ in tally.faulty)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))

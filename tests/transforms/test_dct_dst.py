@@ -53,6 +53,7 @@ def test_scipy_at_large_sizes(rng, kind, type):
     [("dct", 1, 2**22 + 1), ("dst", 1, 2**22 - 1), ("dct", 2, 2**22), ("dst", 3, 2**22), ("dct", 4, 2**22),
      ("dst", 2, 4_194_301)],
 )  # fmt: skip
+@pytest.mark.slow
 def test_scipy_at_the_largest_sizes(rng, kind, type, n):
     x = normal(rng, n)
     assert relative_error(ours(kind)(x, type), getattr(scipy.fft, kind)(x, type)) < PRODUCT_ERROR

@@ -131,7 +131,7 @@ def check_shift(shift: object, name: str = "shift") -> float:
 def check_finite(array: Vector, name: str) -> None:
     """Refuse NaN and infinity, and say where the first one is."""
     finite = np.isfinite(array)
-    if np.count_nonzero(finite) < finite.size:
+    if b"\0" in finite.tobytes(order="A"):  # several times as fast as a reduction, on a short vector
         where = np.unravel_index(finite.argmin(), array.shape)
         raise ValueError(f"{name} must be finite, but {name}[{', '.join(map(str, where))}] is {array[where]}")
 

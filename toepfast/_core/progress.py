@@ -6,7 +6,7 @@ nothing unless the user has opened a `show_progress` block.
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -21,6 +21,9 @@ _SECONDS_BETWEEN_BARS = 0.1
 
 # The terminal's escape sequence that erases from the cursor to the end of the line.
 _ERASE_REST_OF_LINE = "\033[K"
+
+# Python hears Ctrl-C only between kernel calls, so a long job is cut into calls of about this long.
+_NANOSECONDS_PER_CALL = 50e6
 
 #: The `time.monotonic` from which the bar of a solve may next be drawn; None outside `show_progress`.
 next_bar: ContextVar[float | None] = ContextVar("next_bar", default=None)
@@ -55,6 +58,32 @@ def report_progress(title: str, share: float, note: str = "") -> None:
     if due is not None and time.monotonic() >= due:
         _draw(_bar(title, share, note))
         next_bar.set(time.monotonic() + _SECONDS_BETWEEN_BARS)
+
+
+def items_per_call(nanoseconds_each: float, least: int = 1) -> int:
+    """How many items of this cost one kernel call may take."""
+    return max(least, int(_NANOSECONDS_PER_CALL / (nanoseconds_each + 1)))
+
+
+def in_parts(
+    title: str | None, count: int, size: int, first_size: int = 0, share: Callable[[float], float] = float
+) -> Iterable[slice]:
+    """Cut ``range(count)`` into parts of at most `size`, and report progress unless `title` is None.
+
+    With `first_size`, the parts start that short and double, which suits a job that mostly fails early if at
+    all. `share` gives the share of the work that is done, from that of the items.
+    """
+
+    def parts() -> Iterator[slice]:
+        first = 0
+        while first < count:
+            if title is not None:
+                report_progress(title, share(first / count))
+            last = min(first + min(max(first_size or size, first), size), count)
+            yield slice(first, last)
+            first = last
+
+    return (slice(0, count),) if 0 < count <= min(first_size or size, size) else parts()
 
 
 @contextmanager

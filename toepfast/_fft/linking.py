@@ -90,7 +90,7 @@ _kernels: dict[tuple[Op, int], Any] = {}
 
 
 def _address_for(slot: int, is_complex: bool, precision: Precision) -> int:
-    """That of the kernel which `run_steps` calls for a slot, with the arguments that it passes."""
+    """The address of the kernel which `run_steps` calls for a slot, with the arguments that it passes."""
     op, rows = Op(slot // SLOTS_PER_OP), slot % SLOTS_PER_OP
     body = _BODIES[op]
     if op is Op.ODD_SPLIT and rows > _LARGEST_UNROLLED_RADIX:

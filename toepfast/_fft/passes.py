@@ -205,7 +205,7 @@ def _prefetch_later_leaf(spectrum: Array, at: Index, size: int) -> None:
 
 
 def _leaf_rotations(stride: int, column: int) -> Rotations:
-    """The same twiddle factors as `_tabled_rotations`, as compile-time constants."""
+    """The twiddle factors of `_tabled_rotations`, as compile-time constants."""
     return lambda rows, row: split_radix.constant_rotations(rows * stride, row * stride + column)
 
 

@@ -77,7 +77,7 @@ class Schedule:
 
     @lazy
     def slots(self) -> frozenset[int]:
-        """Those of its steps, for `linking.engine_for`."""
+        """The slots of its steps, for `linking.engine_for`."""
         return slots_of(self.steps)
 
     @property
@@ -155,7 +155,7 @@ class Scheduler:
     def schedule(self, blocks: Sequence[Block], tasks: int, entry: Step | None = None) -> Schedule:
         """The schedule that transforms the blocks. `entry` is an ENTER step that fills them first."""
         if tasks == 1 and entry is None and all(_is_small(block.size) for block in blocks):
-            # The same as what follows, but it spares a short transform most of its planning.
+            # This gives the schedule of the code below, but spares a short transform most of its planning.
             steps = [step for block in blocks for step in self._breadth_first(block.size, block.start)]
             return Schedule(frozen(_as_array(steps)), frozen(np.array([0, len(steps)], np.int64)), 1, 1, 0)
         levels, blocks = self._shared_levels(blocks, tasks, entry)

@@ -29,7 +29,7 @@ def granule(precision: Precision = FLOAT64) -> int:
     return precision.width * max(SMALLEST_LEAF, precision.width)
 
 
-#: That of double precision.
+#: The granule of double precision.
 GRANULE = granule()
 
 

@@ -29,9 +29,10 @@ from toepfast._simd.control import Condition, Index, choose, when
 from toepfast._simd.staging import addressed_kernel
 from toepfast._simd.values import Real, select
 from toepfast._vectors.blas1 import emit_magnitudes
-from toepfast.solvers.direct import durbin, small_systems
-from toepfast.solvers.direct.block_refinement import RULE_SIZE
-from toepfast.solvers.direct.reports import REPORT_SIZE
+from toepfast.solvers import costs
+from toepfast.solvers.direct.column_report import REPORT_SIZE
+from toepfast.solvers.direct.multicolumn_refinement import RULE_SIZE
+from toepfast.solvers.small import batch, durbin
 
 # To hand over costs as much as so many terms of an autocovariance. Empirical.
 _TERMS_PER_HAND_OVER = 2**19
@@ -89,10 +90,10 @@ def _solve_toeplitz(request: _Request, helpers: Index, hermitian: bool) -> None:
     b, x = (request.array(number + (not hermitian)) for number in (1, 2))
     n = b.size
     solve_small, one_item, probe = (integers_at(helpers, 3)[field] for field in range(3))
-    fits = c.size.equals(n) & (n > 0) & (n <= small_systems.LARGEST_SMALL)
+    fits = c.size.equals(n) & (n > 0) & (n <= costs.LARGEST_COMPILED_SOLVE)
     with when(fits if r is None else fits & r.size.equals(n)):
         has_its_row = abs(c[0].im) <= 0 if hermitian and c.is_complex else n > 0
-        with when(has_its_row), temporary(small_systems.work_doubles(n, 1, c.is_complex)) as room:
+        with when(has_its_row), temporary(batch.work_doubles(n, 1, c.is_complex)) as room:
             verdict = on_stack(1)
             arrays = c, r, b, integers_at(one_item, 3), x, verdict, verdict.section(0, 0)
             call(
@@ -104,7 +105,7 @@ def _solve_toeplitz(request: _Request, helpers: Index, hermitian: bool) -> None:
                 1,
                 Real.constant(0),
                 *arrays,
-                numbers_at(probe, small_systems.PROBE.size),
+                numbers_at(probe, batch.PROBE.size),
                 room,
             )
             request.served_if(verdict[0] <= 0)

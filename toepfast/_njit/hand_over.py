@@ -30,9 +30,10 @@ from toepfast.fft.plans import Plan, program_for_compiled_code
 from toepfast.operators.base import product_of
 from toepfast.operators.solvable import has_plain_product
 from toepfast.solvers.autoregression import autocovariance, levinson_durbin
-from toepfast.solvers.direct import block_refinement, small_systems
-from toepfast.solvers.direct.durbin import durbin
+from toepfast.solvers.direct.multicolumn_refinement import refine_columns, sample_arguments
 from toepfast.solvers.factorization import Factorization, solver_for_compiled_code
+from toepfast.solvers.small import batch
+from toepfast.solvers.small.durbin import durbin
 
 _SINGLE = np.dtype(np.float32)
 
@@ -103,7 +104,7 @@ def _helper_for(service: Service, dtype: np.dtype) -> int:
         case Service.PRODUCT:
             return 0
         case Service.SOLVE:
-            return address_of(block_refinement.refine_columns, block_refinement.sample_arguments(dtype))
+            return address_of(refine_columns, sample_arguments(dtype))
         case Service.TRANSFORM:
             return address_of(run_sequences, (None, 0, 1, x, x, 1, doubles, integers))
         case Service.LEVINSON_DURBIN:
@@ -112,9 +113,9 @@ def _helper_for(service: Service, dtype: np.dtype) -> int:
             return address_of(autocovariance_by_sums, (None, 0, 1, 1, 1, x, x, doubles))
     r = None if service is Service.SOLVE_HERMITIAN else x
     kernel = address_of(
-        small_systems.solve_small, (None, 0, 1, None, 1, 1, 0.0, x, r, x, integers, x, *[doubles] * 4)
+        batch.solve_small, (None, 0, 1, None, 1, 1, 0.0, x, r, x, integers, x, *[doubles] * 4)
     )
-    helpers = np.array([kernel, start_of(small_systems.ONE_ITEM), start_of(small_systems.PROBE)])
+    helpers = np.array([kernel, start_of(batch.ONE_ITEM), start_of(batch.PROBE)])
     _held.append(helpers)
     return int(start_of(helpers))
 

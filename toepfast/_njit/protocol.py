@@ -66,7 +66,7 @@ class Description(NamedTuple):
 
 
 def slot_of(service: Any) -> Any:
-    """That of a service's entry."""
+    """The slot of a service's entry in the table."""
     return 2 + 2 * service
 
 

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from toepfast._core.arrays import COMPLEX, Vector
 from toepfast._fft.engine import call_engine
@@ -75,8 +74,12 @@ class Strip(NamedTuple):
 
     def dense(self) -> Vector:
         """All entries, as a new array, if no block is left out of the strip."""
-        windows = sliding_window_view(self.entries, self.columns, axis=1)[:, ::-1]
-        return windows.transpose(1, 0, 3, 2).copy().reshape(self.shape)
+        height, _, width = self.entries.shape
+        entry = self.entries.itemsize
+        block, row = width * entry, self.entries.nbytes // height
+        shape, strides = (self.rows, height, self.columns * width), (-block, row, entry)
+        view = np.ndarray(shape, self.entries.dtype, self.entries, self.lower * block, strides)
+        return view.copy().reshape(self.shape)
 
 
 # By the defining sum
@@ -126,7 +129,7 @@ class _BlockSums(RoutineProduct):
 
 
 class _Transforms:
-    """Those of a `BlockCirculantProduct` in a kernel, between one `line` of coefficients and a spectrum."""
+    """A `BlockCirculantProduct`'s transforms in a kernel, between a `line` of coefficients and a spectrum."""
 
     def __init__(self, fields: Sequence[Index], scratch: Array, is_complex: bool) -> None:
         self._engine, m, tables, tables_size, code, code_size = fields
@@ -210,7 +213,7 @@ class BlockCirculantProduct(RoutineProduct):
         return product
 
     def copy(self) -> BlockCirculantProduct:
-        """The same product, with spectra that may be changed."""
+        """A copy of this product, with spectra that may be changed."""
         twin = BlockCirculantProduct(self.shape, self.block, self.order, self.dtype)
         twin.spectra[:] = self.spectra
         return twin

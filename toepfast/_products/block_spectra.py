@@ -24,12 +24,12 @@ _SHORTEST_RUN = 4
 
 
 def pitch_for(doubles: Any) -> Any:
-    """That of spectra of this size, which may be an `Index`."""
+    """The pitch of spectra of this size, which may be an `Index`."""
     return doubles + GAP
 
 
 class Spectra(NamedTuple):
-    """Those of a matrix with so many `columns`. Each has so many `doubles`."""
+    """The spectra of a matrix with so many `columns`. Each has so many `doubles`."""
 
     array: Array
     columns: Integer
@@ -40,7 +40,7 @@ class Spectra(NamedTuple):
         return self.array.section(pitch_for(self.doubles) * (i * self.columns + j), self.doubles)
 
     def at(self, i: Integer, j: Integer = 0) -> ComplexVectors:
-        """The same, as vectors."""
+        """The spectrum of entry (i, j), as vectors."""
         return ComplexVectors(self.of(i, j))
 
 

@@ -135,7 +135,7 @@ class ConvolutionProduct(Product):
         return product
 
     def copy(self) -> ConvolutionProduct:
-        """The same product, with a spectrum of its own that may be changed."""
+        """A copy of this product, with a spectrum of its own that may be changed."""
         twin = ConvolutionProduct.__new__(ConvolutionProduct)
         twin.__dict__.update(self.__dict__, spectrum=aligned(2 * self.m))
         for name in ("_plain_routine", "_counting_routine"):  # which point to the old spectrum

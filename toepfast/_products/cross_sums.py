@@ -9,7 +9,7 @@ matrix product, of x* with a matrix whose rows overlap.
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._core.progress import report_progress
+from toepfast._core.progress import in_parts, items_per_call
 from toepfast._products.block import BlockCirculantProduct, Strip
 from toepfast._simd.arrays import Array
 from toepfast._simd.control import Index, loop
@@ -21,9 +21,6 @@ _MOST_SUMMED_LAGS = 96
 
 # The rows of x that are summed at a time, so that they stay in the cache.
 _CHUNK = 128
-
-# A call takes about this many terms, so that Ctrl-C is heard between calls.
-_TERMS_PER_CALL = 2**31
 
 
 @kernel
@@ -43,12 +40,8 @@ def _by_sums(x: Vector, lags: int) -> Vector:
     padded = np.zeros(n * p + columns + OVERRUN, x.dtype)
     padded[: n * p] = x.ravel()
     sums = np.zeros((p, columns + OVERRUN), x.dtype)
-    per_call = 1 + _TERMS_PER_CALL // (p * columns)
-    for first in range(0, n, per_call):
-        report_progress("Cross-covariance", first / n)
-        subtract_cross_sums(
-            x[first : first + per_call].conj().ravel(), padded[first * p :], p, columns, sums.ravel()
-        )
+    for part in in_parts("Cross-covariance", n, items_per_call(0.03 * p * columns)):
+        subtract_cross_sums(x[part].conj().ravel(), padded[part.start * p :], p, columns, sums.ravel())
     return -sums[:, :columns]
 
 

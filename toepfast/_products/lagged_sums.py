@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from toepfast._core.arrays import COMPLEX, Vector
-from toepfast._core.progress import report_progress
+from toepfast._core.progress import in_parts, items_per_call
 from toepfast._fft.engine import call_engine
 from toepfast._fft.linking import engine_for
 from toepfast._fft.plan import tables_for, transform_pair
@@ -48,9 +48,8 @@ _TERMS_PER_LEVEL = 6
 # And as long as so many terms, however short the sequence.
 _LEAST_TERMS = 1000
 
-# The terms that each thread must get, and the most for one call, so that Ctrl-C is heard between calls.
+# The terms that each thread must get, to repay waking it.
 _TERMS_PER_WORKER = 2**20
-_TERMS_PER_CALL = 2**32
 
 
 def _strides_of_tile(is_complex: bool) -> int:
@@ -154,7 +153,7 @@ def autocovariance_by_transform(
     tables: Array,
     code: IndexArray,
 ) -> None:
-    """The same. Each task's part of `room` holds two spectra, and the code is a `TransformPair`'s."""
+    """Autocovariances. Each task's part of `room` holds two spectra, and the code is a `TransformPair`'s."""
     n, lags = xs.size // count, acovs.size // count
     size = room.size // (2 * tasks)
     work, spectrum = (room.section((2 * job + k) * size, size) for k in range(2))
@@ -199,12 +198,10 @@ def lagged_sums(xs: Vector, lags: int, demean: bool) -> Vector:
         kernel, doubles = autocovariance_by_transform, 4 * m
         code, slots = transform_pair(m)
         plan = engine_for(slots, is_complex), tables_for(m, -2 if is_complex else 1), code
-    per_call = max(1, _TERMS_PER_CALL // (terms + n))
-    for first in range(0, count, per_call):
-        report_progress("Autocovariance", first / count)
-        rows = min(per_call, count - first)
+    for part in in_parts("Autocovariance", count, items_per_call(0.02 * (terms + n))):
+        rows = part.stop - part.start
         tasks = worker_count(min(rows, rows * terms // _TERMS_PER_WORKER))
-        parts = xs[first : first + rows].ravel(), acovs[first : first + rows].ravel()
+        parts = xs[part].ravel(), acovs[part].ravel()
         run_jobs(
             kernel, 1, tasks, rows, int(demean), *parts, scratch(tasks * doubles)[: tasks * doubles], *plan
         )

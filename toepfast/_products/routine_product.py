@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import cast
 
 from toepfast._core.arrays import Vector
+from toepfast._core.progress import in_parts, items_per_call
 from toepfast._products.base import Product, check_batch
 from toepfast._products.routines import Routine, run_routine, whole_lines
 from toepfast._runtime.flop_counts import active_tally
@@ -16,9 +17,6 @@ from toepfast._simd.staging import job_kernel
 
 # Each thread must get work for so many nanoseconds, to repay waking it.
 _COST_PER_WORKER = 50_000
-
-# And a call takes about so many at most, or else one vector for each thread, so that Ctrl-C is heard.
-_COST_PER_CALL = 10**8
 
 
 @job_kernel
@@ -54,9 +52,7 @@ class RoutineProduct(Product):
         tasks = worker_count(min(count, count * self.cost // _COST_PER_WORKER))
         doubles = tasks * whole_lines(routine.scratch)
         room = scratch(doubles)[:doubles]
-        rows, columns = self.shape
-        per_call = tasks * (1 + _COST_PER_CALL // (self.cost + 1))
-        for first in range(0, count, per_call):
-            last = min(first + per_call, count)
-            parts = xs[first * columns : last * columns], ys[first * rows : last * rows]
-            run_jobs(apply_routine, 1, tasks, routine.plan, routine.data, last - first, *parts, room)
+        for part in in_parts(None, count, tasks * items_per_call(self.cost)):
+            vectors = [array.reshape(count, -1)[part].ravel() for array in (xs, ys)]
+            given = routine.plan, routine.data, part.stop - part.start
+            run_jobs(apply_routine, 1, tasks, *given, *vectors, room)

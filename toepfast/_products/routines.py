@@ -63,7 +63,7 @@ class Routine:
         self.scratch = scratch
 
     def with_data_at(self, offset: int, held: object = None) -> "Routine":
-        """The same plan, for data that lie so many bytes further on, inside `held`."""
+        """This routine's plan, for data that lie so many bytes further on, inside `held`."""
         twin = Routine.__new__(Routine)
         twin.plan, twin.data, twin.scratch, twin._held = (
             self.plan,

@@ -42,7 +42,7 @@ def jit_enabled() -> Iterator[None]:
 
 @contextmanager
 def compilation_enabled() -> Iterator[None]:
-    """The same, around a compilation. That begins by reading the environment, which may set the switch."""
+    """`jit_enabled` around a compilation, which first reads the environment and so may set the switch."""
     config.reload_config()
     with jit_enabled():
         yield

@@ -108,9 +108,9 @@ def cached(build: Builder) -> Builder:
 _shortcuts: list[Any] = []
 
 
-def shortcut(lookup: Lookup) -> Lookup:
+def shortcut(lookup: Lookup, entries: int = _SHORTCUT_ENTRIES, typed: bool = True) -> Lookup:
     """Keep the last few results of `lookup`, which must be small. A hit is faster than with `cached`."""
-    remembered = lru_cache(maxsize=_SHORTCUT_ENTRIES, typed=True)(lookup)
+    remembered = lru_cache(maxsize=entries, typed=typed)(lookup)
     _shortcuts.append(remembered)
     return cast(Lookup, remembered)
 

@@ -147,7 +147,7 @@ class Array(Indexed):
         return self.section(start, self.size - start)
 
     def doubles(self) -> Array:
-        """The same memory as a real array, for loops that treat real and imaginary parts alike."""
+        """This array's memory as a real array, for loops that treat real and imaginary parts alike."""
         return Array(self.data, self.size * self.doubles_per_entry, is_complex=False, bounds=self.bounds)
 
     def address(self, index: Integer) -> ir.Value:

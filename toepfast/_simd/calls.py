@@ -39,7 +39,7 @@ def numbers_at(address: Index, size: Integer, is_complex: bool = False) -> Array
 
 
 def integers_at(address: Index, size: Integer, bits: int = 64) -> IndexArray:
-    """The same for integers."""
+    """The array of `size` integers at an address."""
     data = builder().inttoptr(address.value, ir.IntType(bits).as_pointer())
     return IndexArray(data, Bounds(data, integer_value(size), bits // 8))
 
@@ -52,7 +52,7 @@ def read_record(kind: type[Record], integers: IndexArray) -> Record:
 
 
 def address_of_array(array: Array | IndexArray) -> Index:
-    """That of its first entry."""
+    """The address of an array's first entry."""
     return Index(builder().ptrtoint(array.data, INT64))
 
 
@@ -102,7 +102,7 @@ def call(address: Index, *arguments: Argument) -> None:
 
 
 def call_for_index(address: Index, *arguments: Argument) -> Index:
-    """The same for a kernel that returns an integer."""
+    """`call`, for a kernel that returns an integer."""
     return Index(_call(types.int64, address, arguments))
 
 

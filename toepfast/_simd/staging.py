@@ -58,7 +58,7 @@ _ACCEPTED: dict[object, tuple[tuple[type, ...], str]] = {
     bool: ((bool,), "a literal True or False, written out in a call from compiled code"),
 }
 
-# The same for any other annotation, such as `Index | None`.
+# The types and the advice for any other annotation, such as `Index | None`.
 _ANYTHING = ((object,), "an integer, a float, None or a C-contiguous array")
 
 

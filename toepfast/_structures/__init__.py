@@ -3,7 +3,7 @@
 | File | Job |
 | --- | --- |
 | `base` | The interface: all that a solver may ask of a matrix |
-| `blockwise` | What more the generalized Schur algorithm asks, and all but `hankel` give |
+| `blockwise` | The block form that the generalized Schur algorithm needs. Only `hankel` has none |
 | `toeplitz` | Toeplitz matrices |
 | `circulant` | Circulants and skew-circulants, which are Toeplitz too |
 | `hankel` | Hankel matrices, which are solved as Toeplitz ones |

@@ -2,7 +2,7 @@
 
 Two more things depend on the kind of matrix, and are registered for its class in the layers above, so that
 imports still point down: its default preconditioner, in `toepfast.preconditioners.default`, and the methods
-that apply to it, with the order in which "auto" tries them, in `toepfast.solvers.methods`.
+that apply to it, with their plans, in `toepfast.solvers.methods`.
 """
 
 from __future__ import annotations
@@ -10,18 +10,33 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple, Self
+from enum import IntEnum, auto
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from toepfast._core.arguments import as_columns
 from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.lazy import lazy
-from toepfast._core.rounding import differ_by_rounding
+from toepfast._core.rounding import ROUNDING_UNITS, SINGLE_EPS, differ_by_rounding
 from toepfast._products.base import Product
 from toepfast._products.spectra import half_plane_margin
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import times_power_of_two
+
+
+class Kind(IntEnum):
+    """Which of the package's own plans a matrix gets."""
+
+    TOEPLITZ = auto()
+    CIRCULANT = auto()
+    BLOCKS = auto()
+    GRID = auto()
+    OTHER = auto()
+
+
+#: The Toeplitz matrices of numbers, and those of blocks.
+SCALAR_KINDS, BLOCK_KINDS = (Kind.TOEPLITZ, Kind.CIRCULANT), (Kind.BLOCKS, Kind.GRID)
 
 
 class NormBounds(NamedTuple):
@@ -58,6 +73,8 @@ class Structure(ABC):
     #: What messages call such a matrix.
     name: str
 
+    kind: ClassVar[Kind] = Kind.OTHER
+
     #: Whether A' = A is known. For complex entries that is not the same as `is_hermitian`.
     is_symmetric = False
 
@@ -68,9 +85,6 @@ class Structure(ABC):
     #: The products that the power method takes where `norm_bounds` leave |A| uncertain. After k products it
     #: is typically within a factor n^(1/2k) of the norm.
     power_steps: ClassVar[int] = 8
-
-    #: Set by a solver once it has shown that, so that later solves need not show it again.
-    is_known_nonsingular = False
 
     def __init__(self, entries: Vector, shape: tuple[int, int]) -> None:
         #: The numbers that define the matrix, ready for the kernels. They are never written to.
@@ -139,10 +153,18 @@ class Structure(ABC):
         """Whether A* = A up to the rounding of the entries, as in a computed autocorrelation."""
         if self.is_hermitian or self.shape[0] != self.shape[1]:
             return self.is_hermitian
+        entry, mirrored = self.mirror_entries()
+        largest = blas1.magnitudes(self.entries.reshape(-1))[1]
+        if abs(entry.real - mirrored.real) > 2 * ROUNDING_UNITS * SINGLE_EPS * largest:
+            return False
         adjoint = self.make_transpose(conjugate=True)  # not kept, since most callers have no use for it
         return adjoint is None or (
             adjoint.entries.shape == self.entries.shape and differ_by_rounding(self.entries, adjoint.entries)
         )
+
+    def mirror_entries(self) -> tuple[complex, complex]:
+        """Some A[j, k] and A[k, j] of a square matrix. Most that are not Hermitian show it there at once."""
+        return 0, 0
 
     # Sums, scaling and shifting
 
@@ -214,14 +236,6 @@ class Structure(ABC):
     def solution_shape(self, b: Vector) -> tuple[int, ...]:
         """The shape in which the user gets x, for a right-hand side that `flatten` accepts."""
         return (self.shape[1], *b.shape[1:])
-
-    def as_toeplitz(self) -> Any:
-        """This matrix if it is a `ToeplitzStructure`, and otherwise None."""
-        return None
-
-    def as_blockwise(self) -> Any:
-        """This matrix if it is a `BlockwiseStructure`, and otherwise None."""
-        return None
 
     def with_rows_reversed(self) -> Structure | None:
         """J A, if the solvers should solve J A x = J b in place of A x = b."""

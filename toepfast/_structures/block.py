@@ -11,13 +11,32 @@ from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
 from toepfast._products.block import BlockCirculantProduct, Strip, block_product
+from toepfast._simd.accumulators import Cell
+from toepfast._simd.arrays import Array
+from toepfast._simd.control import Index, choose, loop
+from toepfast._simd.staging import kernel
+from toepfast._structures.base import Kind
 from toepfast._structures.blockwise import BlockSizes, BlockwiseStructure
+from toepfast._vectors import blas1
+
+
+@kernel
+def _count_asymmetries(strip: Array, p: Index) -> Index:
+    """For how many entries of the blocks R[k] with k <= 0 it fails that R[k] = R[-k]*."""
+    count, blocks = Cell(Index.of(0)), strip.size // (p * p)
+    for i in loop(0, p):
+        for k in loop(0, (blocks + 1) // 2):
+            for j in loop(0, p):
+                own, other = strip[(i * blocks + k) * p + j], strip[((j + 1) * blocks - 1 - k) * p + i]
+                count.value += choose(blas1.emit_differ(own, other.conj()), 1, 0)
+    return count.value
 
 
 class BlockStructure(BlockwiseStructure):
     """Of any shape, with blocks of any shape. Its entries are those of its `Strip`."""
 
     name = "BlockToeplitz"
+    kind = Kind.BLOCKS
 
     # It has no `norm_bounds`, so every solve runs the power method.
     power_steps = 4
@@ -65,11 +84,15 @@ class BlockStructure(BlockwiseStructure):
 
     @lazy
     def is_hermitian(self) -> bool:
+        entries = self.entries
+        return self.holds_identity and not (
+            entries.size and _count_asymmetries(entries.ravel(), len(entries))
+        )
+
+    def mirror_entries(self) -> tuple[complex, complex]:
         if not self.holds_identity:
-            return False
-        lower = self._sizes[0] - 1
-        row, column = self.entries[:, lower:], self.entries[:, lower::-1].T
-        return bool((row == (column if self.dtype == REAL else column.conj())).all())
+            return super().mirror_entries()
+        return self.entries.item(0, 0, -1), self.entries.item(-1, -1, 0)
 
     def embedding(self) -> BlockCirculantProduct:
         """A block skew-circulant that embeds the matrix, with spectra of its own."""

@@ -1,7 +1,7 @@
 """What the generalized Schur algorithm may ask of a matrix: a form with constant block diagonals."""
 
 from abc import abstractmethod
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from toepfast._core.arrays import Vector
 from toepfast._products.base import Product
@@ -24,7 +24,7 @@ class BlockwiseStructure(Structure):
     @property
     @abstractmethod
     def block_sizes(self) -> BlockSizes:
-        """Those of the block form."""
+        """The sizes of the block form."""
 
     @abstractmethod
     def strip(self) -> Strip:
@@ -43,5 +43,7 @@ class BlockwiseStructure(Structure):
         """The sign of Re A[0, 0]. If the matrix is definite, that is the sign of its eigenvalues."""
         return -1.0 if self.entries[self.diagonal_index()].real.flat[0] < 0 else 1.0
 
-    def as_blockwise(self) -> Self:
-        return self
+
+def as_blockwise(A: Structure) -> BlockwiseStructure | None:
+    """A, if it has a block form."""
+    return A if isinstance(A, BlockwiseStructure) else None

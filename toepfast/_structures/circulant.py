@@ -9,6 +9,7 @@ from toepfast._products.base import Product
 from toepfast._products.circulant import circulant_product
 from toepfast._products.spectra import invert_or_refuse
 from toepfast._products.wrapping import circulant_diagonals
+from toepfast._structures.base import Kind
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._transforms.eigenvalues import column_from, eigenvalues_of, spectrum_of
 from toepfast._vectors import blas1
@@ -17,6 +18,8 @@ from toepfast._vectors.scaling import exponent_of, rescaled_inverse, times_power
 
 class CirculantStructure(ToeplitzStructure):
     """A circulant or a skew-circulant. Its entries are its first column."""
+
+    kind = Kind.CIRCULANT
 
     def __init__(self, column: Vector, sign: int) -> None:
         super().__init__(column, (column.size, column.size))

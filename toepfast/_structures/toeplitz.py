@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
@@ -27,9 +26,10 @@ from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
-from toepfast._structures.base import HalfPlaneBounds, NormBounds, Structure
+from toepfast._structures.base import SCALAR_KINDS, HalfPlaneBounds, Kind, NormBounds, Structure
 from toepfast._structures.blockwise import BlockSizes, BlockwiseStructure
 from toepfast._vectors import blas1
+from toepfast._vectors.blas1 import is_conjugate_palindrome
 
 
 @kernel
@@ -50,6 +50,7 @@ class ToeplitzStructure(BlockwiseStructure):
     """A Toeplitz matrix of any shape. Its entries are its `diagonals`."""
 
     name = "Toeplitz"
+    kind = Kind.TOEPLITZ
 
     def __init__(self, entries: Vector, shape: tuple[int, int]) -> None:
         super().__init__(entries, shape)
@@ -78,7 +79,9 @@ class ToeplitzStructure(BlockwiseStructure):
     @lazy
     def bandwidths(self) -> tuple[int, int]:
         """How far below the main diagonal, and how far above it, the last nonzero diagonals lie."""
-        return bandwidths(self.diagonals, self.shape[1])
+        diagonals, (rows, columns) = self.entries, self.shape
+        is_full = diagonals.item(0) and diagonals.item(-1)
+        return (rows - 1, columns - 1) if is_full else bandwidths(diagonals, columns)
 
     @property
     def diagonal_sign(self) -> float:
@@ -95,7 +98,9 @@ class ToeplitzStructure(BlockwiseStructure):
         """All entries, as a new array."""
         if 0 in self.shape:
             return np.zeros(self.shape, self.dtype)
-        return sliding_window_view(self.diagonals, self.shape[1])[:, ::-1].copy()
+        size = self.dtype.itemsize  # a view made by hand, since NumPy's helpers take 10 microseconds
+        start = (self.shape[1] - 1) * size
+        return np.ndarray(self.shape, self.dtype, self.diagonals, start, (size, -size)).copy()
 
     def make_product(self) -> Product:
         return toeplitz_product(self.entries, self.shape[1])
@@ -112,10 +117,18 @@ class ToeplitzStructure(BlockwiseStructure):
         rows, columns = self.shape
         if rows != columns:
             return False
-        diagonals = self.diagonals
-        first_column = diagonals[rows - 1 :]
-        first_row = diagonals[:rows][::-1]
-        return bool((first_column == (first_row if self.dtype == REAL else first_row.conj())).all())
+        return is_conjugate_palindrome(self.diagonals)
+
+    def mirror_entries(self) -> tuple[complex, complex]:
+        return self.diagonals.item(self.shape[0] % self.diagonals.size), self.diagonals.item(
+            self.shape[0] - 2
+        )
+
+    def hermitian_column(self) -> Vector:
+        """The first column of (A + A*) / 2, for a square A. It must not be written to."""
+        n = self.shape[0]
+        column, row = self.diagonals[n - 1 :], self.diagonals[n - 1 :: -1]
+        return column if self.is_hermitian else column / 2 + row.conj() / 2
 
     def with_entries(self, entries: Vector) -> Self:
         return type(self)(entries, self.shape)
@@ -125,9 +138,6 @@ class ToeplitzStructure(BlockwiseStructure):
         if isinstance(other, ToeplitzStructure) and other.name != self.name and other.shape == self.shape:
             return ToeplitzStructure(self.diagonals + other.diagonals, self.shape)
         return super().plus(other)
-
-    def as_toeplitz(self) -> Self:
-        return self
 
     def diagonal_index(self) -> int:
         return self.shape[1] - 1
@@ -153,6 +163,11 @@ class ToeplitzStructure(BlockwiseStructure):
 
     def rounding_scale(self) -> float:
         return blas1.norm(self.diagonals)
+
+
+def as_toeplitz(A: Structure) -> ToeplitzStructure | None:
+    """A, if it is a Toeplitz matrix of any kind."""
+    return A if A.kind in SCALAR_KINDS else None  # type: ignore[return-value]  # faster than isinstance
 
 
 class BandStructure(ToeplitzStructure):

@@ -10,14 +10,16 @@ from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
 from toepfast._products.block import Strip
 from toepfast._products.two_level import HelicalProduct, OnTransposedImages
-from toepfast._structures.base import HalfPlaneBounds
+from toepfast._structures.base import HalfPlaneBounds, Kind
 from toepfast._structures.blockwise import BlockSizes, BlockwiseStructure
+from toepfast._vectors.blas1 import is_conjugate_palindrome
 
 
 class TwoLevelStructure(BlockwiseStructure):
     """Block Toeplitz with Toeplitz blocks. Its entries are the centred (2m - 1) x (2n - 1) kernel."""
 
     name = "Toeplitz2D"
+    kind = Kind.GRID
     is_persymmetric = True
 
     # It has no `norm_bounds`, so every solve runs the power method, on products that are dear.
@@ -52,8 +54,10 @@ class TwoLevelStructure(BlockwiseStructure):
 
     def dense(self) -> Vector:
         """The row for pixel (j, k) is the window of the kernel that starts there, reversed."""
-        windows = sliding_window_view(self.entries, self.image_shape)
-        return windows[:, :, ::-1, ::-1].copy().reshape(self.shape)
+        down, right = self.entries.strides
+        start = (self.image_shape[0] - 1) * down + (self.image_shape[1] - 1) * right
+        view = np.ndarray(2 * self.image_shape, self.dtype, self.entries, start, (down, right, -down, -right))
+        return view.copy().reshape(self.shape)
 
     @property
     def _is_wide(self) -> bool:
@@ -94,7 +98,7 @@ class TwoLevelStructure(BlockwiseStructure):
 
     @lazy
     def is_hermitian(self) -> bool:
-        return np.array_equal(self.support, self.support[::-1, ::-1].conj())
+        return is_conjugate_palindrome(self.entries.ravel())
 
     def with_entries(self, entries: Vector) -> Self:
         return type(self)(entries)

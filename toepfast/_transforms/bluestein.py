@@ -43,7 +43,7 @@ def _reserve_convolution(writer: ProgramWriter, n: int) -> ComplexPlace:
 
 
 def _spectrum(diagonals: Vector, m: int, precision: Precision) -> Vector:
-    """That of the engine for a Toeplitz matrix, which it multiplies by as polynomials in u modulo u^m - i.
+    """The engine's spectrum of a Toeplitz matrix, whose product is one of polynomials modulo u^m - i.
 
     There u^-d = -i u^(m - d), so the diagonals above the main one wrap around to the end of the first column
     with the factor -i.

@@ -223,7 +223,7 @@ def start_type_3(
 class _Tables(NamedTuple):
     """The constants of `finish_type_2` and `start_type_3`, in the order of their parameters."""
 
-    #: Those of the real DFT.
+    #: The roots of unity of the real DFT.
     roots: ComplexPlace
     #: twiddles[k] = scale exp(-i pi (k + 1) / 2n).
     twiddles: ComplexPlace

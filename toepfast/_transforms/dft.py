@@ -57,7 +57,7 @@ from toepfast._transforms.program import ComplexPlace, Place, ProgramWriter
 _ROWS_BY_PRECISION = {FLOAT64: (WIDTH, 15, 7, 5, 9), FLOAT32: (2 * WIDTH, 15, WIDTH, 9, 7, 5)}
 ROWS = _ROWS_BY_PRECISION[FLOAT32]
 
-# The same for real data, where only rows // 2 + 1 rows need a lane: all, 14/16, 13/16 and 4/8 are used.
+# The rows for real data, where only rows // 2 + 1 rows need a lane: all, 14/16, 13/16 and 4/8 are used.
 REAL_ROWS = (15, 27, 25, 7)
 
 
@@ -191,7 +191,7 @@ def rows_for(m: int, precision: Precision) -> int:
 
 
 def real_rows_for(n: int) -> int:
-    """The same for n real points."""
+    """The best number of rows for n real points, or 0 if none of the choices divides n."""
     return _first_divisor(n, REAL_ROWS)
 
 

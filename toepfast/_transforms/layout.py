@@ -31,7 +31,7 @@ Pass = Callable[[Vector, Vector], None]
 # The longest rows that are batched. Empirical.
 _LONGEST_ROWS_BATCHED = 2048
 
-# The same where the single layout is at its best: for odd lengths, and for whole tiles in the cache.
+# The limit where the single layout is at its best: for odd lengths, and for whole tiles in the cache.
 _LONGEST_FULL_ROWS_BATCHED = 256
 
 # An array of up to this many entries counts as in the cache.

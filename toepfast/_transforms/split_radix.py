@@ -59,7 +59,7 @@ def rotate(x: Real, y: Real, shears: Shears) -> tuple[Real, Real]:
 
 
 def angle_of(j: Any, n: int) -> Any:
-    """That of rotation j, or of an array of them, in a DCT-IV of n entries."""
+    """The angle of rotation j, or of an array of them, in a DCT-IV of n entries."""
     return math.pi * (2 * j + 1) / (4 * n)
 
 

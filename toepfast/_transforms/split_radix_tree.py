@@ -32,7 +32,7 @@ from toepfast._transforms.split_radix_passes import (
 # One thread goes depth first down to blocks of this many bytes, which then stay in the cache. Empirical.
 _CHUNK_BYTES = 2**17
 
-# The same in the batched layout, in entries.
+# The size of those blocks in the batched layout, in entries.
 _BATCHED_CHUNK = 512
 
 
@@ -120,7 +120,7 @@ class _Forest:
         return steps
 
     def steps_between(self, root: _Block, x: Place, y: Place, sine: bool = False) -> list[ProgramStep]:
-        """The same for one block, whose home is taken to lie in x, and its result in y."""
+        """The DCT-II of one block, whose home is taken to lie in x, and its result in y."""
         split, merge = self._split([root], sine), self._merge([root], sine)
         return [split(x, self.floors), *self.steps(root.parts), merge(y, self.floors)]
 

@@ -19,15 +19,18 @@ A function named ``emit_*`` is the body of a kernel, for other kernels to includ
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._simd.accumulators import Largest, Sum
+from toepfast._runtime.cpu import WIDTH
+from toepfast._simd.accumulators import Cell, Largest, Sum
 from toepfast._simd.arrays import Array, spans
-from toepfast._simd.control import loop
+from toepfast._simd.control import Condition, Index, any_lane, choose, loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
+from toepfast._simd.views import RealView
 
 # Vectors from vectors
 
@@ -173,3 +176,23 @@ def finish_residuals(bs: Array, rs: Array, xs: Array, norms: Array) -> None:
     for k in loop(0, count):
         b, r, x = (vectors.section(k * size, size) for vectors in (bs, rs, xs))
         norms[2 * k], norms[2 * k + 1] = emit_finish_residual(b, r, x)
+
+
+def emit_differ(x: Any, y: Any) -> Condition:
+    """Whether two real or complex values differ in any lane. It takes no arithmetic."""
+    first, *rest = ((own <= other) & (own >= other) for own, other in zip(x.parts, y.parts, strict=True))
+    return any_lane(~(first & rest[0] if rest else first))
+
+
+@kernel
+def count_asymmetries(x: Array) -> Index:
+    """In how many SIMD vectors x differs from its conjugate reversal. It must not be empty."""
+    count, last = Cell(Index.of(0)), x.size - 1
+    for i in spans(last // 2 + 1, WIDTH):
+        count.value += choose(emit_differ(x[i], RealView(x).backwards(last)[i].conj()), 1, 0)
+    return count.value
+
+
+def is_conjugate_palindrome(x: Vector) -> bool:
+    """Whether x equals its `conjugate_reversal`."""
+    return not (x.size and count_asymmetries(x))

@@ -17,6 +17,7 @@ from toepfast._vectors import blas1
 
 #: Data whose exponent has |e| <= 100 is left as it is: no product of a few such numbers leaves the range.
 SAFE_EXPONENT = 100
+LARGEST_UNSCALED = 2.0**SAFE_EXPONENT
 
 # The least exponent of a result. Below it, the smaller entries of a vector round to subnormal numbers, which
 # are 2^-1074 apart, coarsely enough to matter.

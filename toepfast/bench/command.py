@@ -20,7 +20,7 @@ from toepfast.bench.workloads import OURS, Workload
 #: The default sizes: powers of two, and one prime.
 SIZES = (*(2**exponent for exponent in range(3, 11)), 2**12, 10007, 2**14, 2**16, 2**18, 2**20)
 
-#: Those of ``--quick``.
+#: The sizes of ``--quick``.
 QUICK_SIZES = (2**5, 2**10, 2**13, 2**16)
 
 # The largest n at which SciPy's O(n^2) solver and dense Cholesky are timed, and those with ``--quick``.

@@ -13,7 +13,7 @@ from toepfast.solvers.solve import solve
 # The unknowns of the system that only toepfast solves.
 _LARGE = 1_000_000
 
-# Those of the system that SciPy's O(n^2) solver is timed on too.
+# The unknowns of the system that SciPy's O(n^2) solver is timed on too.
 _SMALL = 20_000
 
 _ROW = "{:>10}  {:<28}{:>11}{:>7}{:>16}"

@@ -30,7 +30,7 @@ Contender = Callable[[], Callable[[], Vector]]
 # Two products or transforms may differ by this much, relative to their norm.
 _ROUNDING = 5e-15
 
-# The same in single precision. IPP's DCT errs by 4e-6 at n = 2^20.
+# The allowed difference in single precision. IPP's DCT errs by 4e-6 at n = 2^20.
 _SINGLE_ROUNDING = 1e-5
 
 # The relative residual to which the iterative solvers run.
@@ -167,7 +167,7 @@ def drop_in_solve(n: int, with_scipy: bool = True) -> Workload:
 
 
 def random_solve(n: int) -> Workload:
-    """The same for a random nonsymmetric matrix, on which SciPy's recursion loses about half the digits."""
+    """`solve_toeplitz` on a random nonsymmetric matrix, where SciPy's loses about half the digits."""
     c, r, b = _random(3, n)
     contenders: dict[str, Contender] = {
         OURS: lambda: partial(solve_toeplitz, (c, r), b),

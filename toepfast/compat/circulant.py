@@ -105,7 +105,7 @@ def _with_vectors_last(value: ArrayLike, name: str, axis: int) -> Vector:
 
 
 def _epsilon_of(value: ArrayLike) -> float:
-    """That of single or half precision where the input has it, else that of double."""
+    """The epsilon of single or half precision where the input has it, and otherwise of double."""
     dtype = np.asarray(value).dtype
     return float(np.finfo(dtype).eps) if dtype.char in "efF" else EPS
 

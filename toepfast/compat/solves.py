@@ -2,9 +2,9 @@
 
 A batch goes through up to three stages, each of which takes what the one before has left:
 
-1. If the systems are small, the compiled loop of `small_systems` tries them all. Mostly that is the end.
+1. If the systems are small, one compiled loop tries them all. Mostly that is the end.
 2. If several items remain and the batch has only one matrix, all its columns are solved as one block.
-3. Each remaining item goes to the general solver alone, which also tells why an item fails.
+3. Each remaining item is solved alone, which also tells why an item fails.
 
 `check_finite` is put off until stage 1 has left something, since that stage accepts only finite answers.
 """
@@ -19,60 +19,79 @@ from numpy.typing import ArrayLike
 
 from toepfast._core.arrays import REAL, Vector, is_plain_vector
 from toepfast._runtime.dask_tasks import as_dask_array, is_dask_array, solve_blocks
+from toepfast._runtime.table_cache import shortcut
+from toepfast._structures.base import Kind
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors.blas1 import magnitudes
 from toepfast.compat.batches import Batch, ColumnOrEdges, check_all_finite, read_arrays, read_batch
-from toepfast.solvers.direct.small_systems import (
-    LARGEST_SMALL,
-    is_small,
-    retry_as_singular,
-    retry_one_as_singular,
-    solve_one_small_system,
-    solve_small_systems,
-)
-from toepfast.solvers.driver.fallback import Driver, Options
-from toepfast.solvers.framework.method import Request
+from toepfast.compat.driver import DropInDriver
+from toepfast.solvers import tolerances
+from toepfast.solvers.driver.fallback import Options
+from toepfast.solvers.framework.route import Case, Request, Trace, first_answer, is_logging, record
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.messages import Caller, condition_warning, warn
 from toepfast.solvers.methods import SOLVE_METHODS
+from toepfast.solvers.plans import drop_in_fast_paths
 from toepfast.solvers.result import ConvergenceError, Solution, Status
+from toepfast.solvers.small.batch import NO_REPORTS, solve_one_small_system, solve_small_systems
+from toepfast.solvers.small.fast_paths import SMALL_KERNEL_FOR_ANY_RANK
 
 #: The text of a warning, or the condition that a singular matrix was shown to have.
 _Warning = str | float
 
 
-_OPTIONS = Options(caller=Caller.DROP_IN)
+_OPTIONS = Options(raise_on_failure=False, caller=Caller.DROP_IN)
 
 
 class _Outcome(NamedTuple):
-    """That of the general solver on one item."""
+    """What came of one item. `failure` is None if it was solved."""
 
-    solution: Solution
-    warning: str | None
-
-
-def _solve_finite(A: ToeplitzStructure, b: Vector) -> _Outcome:
-    """Solve for a vector or a block of columns by the automatic choice of methods."""
-    system = ScaledSystem.of(A, A.dtype)
-    attempts = SOLVE_METHODS.attempts("auto", system, Request(columns=b.size // len(b)))
-    driver = Driver(system, attempts, _OPTIONS)
-    solution, _ = driver.solve(b, None)
-    return _Outcome(solution, driver.warning)
+    x: Vector
+    warning: _Warning | None
+    failure: Solution | None = None
 
 
-def _solve_item(A: ToeplitzStructure, B: Vector, known_finite: bool) -> _Outcome | None:
-    """The same for the columns of B. None if the input is not finite."""
-    if not known_finite and not (np.isfinite(A.diagonals).all() and np.isfinite(B).all()):
+def _solve_item(A: ToeplitzStructure, B: Vector, has_tried_kernel: bool) -> _Outcome | None:
+    """Solve for a vector or a block of columns. None if the input is not finite."""
+    b = B[:, 0] if B.shape[1:] == (1,) else B
+    if not magnitudes(A.diagonals)[0] < math.inf and not np.isfinite(A.diagonals).all():
         return None
-    return _solve_finite(A, B[:, 0] if B.shape[1] == 1 else B)
+    columns = b.size // len(b)
+    trace: Trace = {}
+    plan = drop_in_fast_paths(Case.of(A, columns))
+    if has_tried_kernel:
+        plan = tuple(route for route in plan if route is not SMALL_KERNEL_FOR_ANY_RANK)
+    if (answer := first_answer(plan, trace, A, b, None)[1]) is not None:  # which proves b finite
+        return _Outcome(answer.x, answer.condition or None)
+    if not np.isfinite(b).all():
+        return None
+    system = ScaledSystem.of(A, A.dtype)
+    driver = DropInDriver(
+        system, SOLVE_METHODS.chain("auto", system, Request(columns=columns), trace), _OPTIONS
+    )
+    solution = driver.solve(b)
+    return _Outcome(solution.x, driver.warning, None if solution.converged else solution)
+
+
+@partial(shortcut, entries=1024, typed=False)
+def _starts_with_kernel(n: int, is_complex: bool, is_hermitian: bool, columns: int, is_batch: bool) -> bool:
+    """Whether the plan does so, as far as can be told without a look at the entries."""
+    plan = drop_in_fast_paths(Case(Kind.TOEPLITZ, n, is_complex, is_hermitian, columns), is_batch)
+    return plan[:1] == (SMALL_KERNEL_FOR_ANY_RANK,)
+
+
+def _log_kernel(is_accepted: bool) -> None:
+    record({}, SMALL_KERNEL_FOR_ANY_RANK, "answered" if is_accepted else "failed")
 
 
 def _index_of(item: int, batch: Batch) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(item, batch.shape)))
 
 
-def _singular_warning(condition: float) -> str:
-    return condition_warning(condition, "x is one of many that leave a small residual", Caller.DROP_IN)
+def _text_of(warning: _Warning) -> str:
+    if isinstance(warning, str):
+        return warning
+    return condition_warning(warning, "x is one of many that leave a small residual", Caller.DROP_IN)
 
 
 def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
@@ -83,30 +102,29 @@ def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
         return None
     if c is not c_or_cr and not (is_plain_vector(r, REAL) and r.size == b.size):
         return None
-    if b.size <= LARGEST_SMALL:
-        x = np.empty(b.size)
-        verdict = solve_one_small_system(c, r, b, x)
-        if verdict == 0:
+    n = b.size
+    if has_tried_kernel := _starts_with_kernel(n, False, r is None, 1, False):
+        x = np.empty(n)
+        verdict = solve_one_small_system(c, r, b, x, NO_REPORTS, tolerances.LOADING * n)
+        if is_logging():
+            _log_kernel(verdict >= 0)
+        if verdict > 0:
+            warn(_text_of(verdict))
+        if verdict >= 0:
             return x
-        if (condition := retry_one_as_singular(c, r, b, x, verdict)) > 0:
-            warn(_singular_warning(condition))
-            return x
-    if not all(vector is None or magnitudes(vector)[0] < math.inf for vector in (c, r, b)):
+    if (outcome := _solve_item(ToeplitzStructure.from_edges(c, r), b, has_tried_kernel)) is None:
         return None
-    solution, warning = _solve_finite(ToeplitzStructure.from_edges(c, r), b)
-    if not solution.converged:
-        raise _failure(solution, ())
-    if warning is not None:
-        warn(warning)
-    return solution.x
+    if outcome.failure is not None:
+        raise _failure(outcome.failure, ())
+    if outcome.warning is not None:
+        warn(_text_of(outcome.warning))
+    return outcome.x
 
 
 def _warn_once(warnings: dict[int, _Warning], batch: Batch) -> None:
     """One warning for the call, with the text of the first item that has one."""
     item = min(warnings)
-    text = warnings[item]
-    if not isinstance(text, str):
-        text = _singular_warning(text)
+    text = _text_of(warnings[item])
     if batch.shape:
         others = f" and {len(warnings) - 1} more" if len(warnings) > 1 else ""
         text = f"item {_index_of(item, batch)} of the batch{others}: {text}"
@@ -126,11 +144,17 @@ def _solve_batch(
     _, n, k = batch.operands.shape
     xs = np.empty((items, n, k), batch.cs.dtype)
     warnings: dict[int, _Warning] = {}
-    if xs.size and is_small(n, k * items if batch.has_one_matrix else k):
-        verdicts = solve_small_systems(batch.cs, batch.rs, batch.operands, batch.which, xs)
+    columns, is_batch = (k * items, False) if batch.has_one_matrix else (k, True)
+    has_tried_kernel = bool(xs.size) and _starts_with_kernel(
+        n, xs.dtype != REAL, batch.rs is None, columns, is_batch
+    )
+    if has_tried_kernel:
+        loading = tolerances.LOADING * n
+        verdicts = solve_small_systems(batch.cs, batch.rs, batch.operands, batch.which, xs, loading=loading)
+        if is_logging():
+            _log_kernel(not np.isnan(verdicts).any())
         if not np.count_nonzero(verdicts):  # all are accepted, which proves the input finite
             return batch, xs, {}
-        retry_as_singular(batch.cs, batch.rs, batch.operands, batch.which, xs, verdicts)
         conditions = verdicts.reshape(items, k).max(axis=1)
         pending = np.flatnonzero(np.isnan(conditions))
         warnings = {item: conditions[item] for item in np.flatnonzero(conditions > 0).tolist()}
@@ -139,26 +163,26 @@ def _solve_batch(
     if check_finite and pending.size:
         check_all_finite(c_or_cr, b, "b")
     if len(pending) > 1 and batch.has_one_matrix:
-        outcome = _solve_item(batch.matrix_of(0), batch.all_columns(), check_finite)
-        if outcome is not None and outcome.solution.converged:
+        outcome = _solve_item(batch.matrix_of(0), batch.all_columns(), has_tried_kernel)
+        if outcome is not None and outcome.failure is None:
             if outcome.warning is not None:
-                warn(outcome.warning)
-            return batch, batch.from_all_columns(outcome.solution.x), {}
+                warn(_text_of(outcome.warning))
+            return batch, batch.from_all_columns(outcome.x), {}
 
     failures = {}
     for item in pending.tolist():
-        outcome = _solve_item(batch.matrix_of(item), batch.operands[batch.which[item, 2]], check_finite)
+        outcome = _solve_item(batch.matrix_of(item), batch.operands[batch.which[item, 2]], has_tried_kernel)
         if outcome is None:
             failures[item] = Status.BREAKDOWN
-        elif not outcome.solution.converged:
+        elif outcome.failure is not None:
             if raise_on_failure:
-                raise _failure(outcome.solution, _index_of(item, batch))
-            failures[item] = outcome.solution.status
+                raise _failure(outcome.failure, _index_of(item, batch))
+            failures[item] = outcome.failure.status
         else:
             if items == 1:  # which saves a copy of a long vector
-                xs = outcome.solution.x
+                xs = outcome.x
             else:
-                xs[item] = outcome.solution.x.reshape(n, k)
+                xs[item] = outcome.x.reshape(n, k)
             if outcome.warning is not None:
                 warnings[item] = outcome.warning
     for item in failures:

@@ -124,7 +124,7 @@ class Plan:
 
 
 def program_for_compiled_code(p: Plan) -> Program:
-    """That of one real vector in the plan's precision, on one thread."""
+    """The program for one real vector in the plan's precision, on one thread."""
     return program_for(p._transform, 1, False, PRECISIONS[np.finfo(p.dtype).dtype])
 
 

@@ -11,7 +11,7 @@ and columns of the gaps.
 | `inverse_entries` | The entries of T^-1 among the gaps, and their derivatives |
 | `gaps` | P from T^-1 and those entries |
 | `dense` | P by dense Cholesky of the observed part |
-| `choice` | Which of the three is used |
+| `choice` | The routes to those three |
 | `normal` | `StationaryNormal`: arguments, scaling and shapes |
 
 Pickles name `normal`, so it may not be renamed.

@@ -25,22 +25,10 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast.gaussian.correlations import add_cross_sums, ramped
 from toepfast.gaussian.precision import Precision, refined, row_products
-from toepfast.solvers.direct.definite import Definite
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.definite.factor import Definite
+from toepfast.solvers.definite.lattice import emit_whiten, emit_whiten_adjoint
 from toepfast.solvers.direct.gohberg_semencul import GohbergSemenculProduct, from_levinson_vectors
-from toepfast.solvers.direct.lattice import emit_whiten, emit_whiten_adjoint
-from toepfast.solvers.direct.reflections import LARGEST_SHORT
-
-# Above this `Reflections.condition` the lattice is used: it is slower, but far more accurate.
-_LARGEST_REFINED_CONDITION = 1e5
-
-# Above this one it is used for y' P y, which needs only half of it.
-_LARGEST_CONDITION_FOR_FORMS = 100.0
-
-# A refined solution with a larger backward error is replaced by the lattice's.
-_LARGEST_ERROR = 1.5e-15
-
-# From so many series on, transforms and lanes repay their calls from Python.
-_MANY_SERIES = 16
 
 
 @kernel
@@ -93,9 +81,9 @@ class Complete(Precision):
     def __init__(self, T: Definite) -> None:
         self.T = T
         self.log_determinant = T.log_determinant
-        self._is_short = T.column.size <= LARGEST_SHORT
-        self._uses_lattice = self._is_short or T.reflections.condition > _LARGEST_REFINED_CONDITION
-        self._whitens = self._is_short or T.reflections.condition > _LARGEST_CONDITION_FOR_FORMS
+        self._is_short = T.column.size <= costs.LARGEST_STEPWISE_LATTICE
+        self._uses_lattice = self._is_short or T.reflections.condition > tolerances.LATTICE_CONDITION
+        self._whitens = self._is_short or T.reflections.condition > tolerances.LATTICE_CONDITION_FOR_FORMS
 
     @lazy
     def formula(self) -> Product:
@@ -112,7 +100,7 @@ class Complete(Precision):
         if self._uses_lattice:
             return self.T.lattice.solve(ys)
         zs, errors = refined(self.T.matrix, self.T.matrix.product, self.inverse, ys)
-        doubted = np.flatnonzero(~(errors <= _LARGEST_ERROR))
+        doubted = np.flatnonzero(~(errors <= tolerances.REFINED_SERIES_ERROR))
         if doubted.size:
             zs[doubted] = self.T.lattice.solve(ys[doubted])
         return zs
@@ -127,7 +115,7 @@ class Complete(Precision):
         return row_products(ws, ws)
 
     def score(self, ys: Vector) -> tuple[float, Vector, Vector]:
-        if not self._is_short or len(ys) >= _MANY_SERIES:
+        if not self._is_short or len(ys) >= costs.MANY_SERIES:
             return super().score(ys)
         gammas, pivots, a = self.T.reflections[:3]
         zs, gradient = np.empty(ys.shape), np.empty(a.size)

@@ -11,15 +11,14 @@ where h[j] = n / 2 - j, and <p, q>[k] = sum_j (p[j] q[j + k] + q[j] p[j + k]).
 import numpy as np
 
 from toepfast._core.arrays import Vector
+from toepfast._core.progress import in_parts
 from toepfast._products.lagged_sums import lagged_sums
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real, power_of_two_below, select
 from toepfast._vectors.blas1 import emit_magnitudes
-
-# The autocorrelations of rows of so many entries in all are held at a time.
-_CHUNK_ENTRIES = 2**20
+from toepfast.solvers import costs
 
 
 @kernel
@@ -67,6 +66,5 @@ def add_cross_sums(p: Vector, q: Vector, weight: float, total: Vector) -> None:
 def add_autocorrelations(zs: Vector, weight: float, total: Vector) -> None:
     """total[k] += weight sum_j z[j] z[j + k], for each row z."""
     n = total.size
-    per_chunk = max(1, _CHUNK_ENTRIES // n)
-    for first in range(0, len(zs), per_chunk):
-        add_rows(lagged_sums(zs[first : first + per_chunk], n, False).ravel(), weight * n, 1.0, total)
+    for chunk in in_parts(None, len(zs), max(1, costs.ROWS_CHUNK // n)):
+        add_rows(lagged_sums(zs[chunk], n, False).ravel(), weight * n, 1.0, total)

@@ -11,8 +11,8 @@ from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._vectors import blas1
 from toepfast.gaussian.precision import Precision, chunks, row_products
-from toepfast.solvers.direct.definite import warn_of_near_singularity
-from toepfast.solvers.framework.convergence import SINGULAR_CONDITION
+from toepfast.solvers import tolerances
+from toepfast.solvers.definite.factor import warn_of_near_singularity
 
 
 @kernel
@@ -43,13 +43,13 @@ class Dense(Precision):
             )
         roots = self._factor.diagonal()
         self.log_determinant = 2 * float(np.add.reduce(np.log(roots)))
-        if column[0] * places.size > SINGULAR_CONDITION * np.minimum.reduce(roots) ** 2:
+        if column[0] * places.size > tolerances.SINGULAR_CONDITION * np.minimum.reduce(roots) ** 2:
             self._warn_if_singular(column)
 
     def _warn_if_singular(self, column: Vector) -> None:
         triangle = np.abs(self._lower_triangle(column))
         norm = (triangle.sum(axis=0) + triangle.sum(axis=1)).max()
-        if lapack.dpocon(self._factor, norm, uplo="L")[0] * SINGULAR_CONDITION < 1:
+        if lapack.dpocon(self._factor, norm, uplo="L")[0] * tolerances.SINGULAR_CONDITION < 1:
             warn_of_near_singularity("acov")
 
     def _lower_triangle(self, column: Vector) -> Vector:

@@ -22,25 +22,17 @@ from toepfast.gaussian.complete import Complete
 from toepfast.gaussian.correlations import add_cross_sums
 from toepfast.gaussian.inverse_entries import derivative_in_a, scaled_entries
 from toepfast.gaussian.precision import Precision, chunks, refined
-from toepfast.solvers.framework.norms import probe
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.framework.probe import probe
 from toepfast.solvers.messages import warn
 
 # Random vectors from which the traces of P and of M^-1 are estimated.
 _PROBES = 4
 
-# Up to this many right-hand sides, BLAS substitutes faster one at a time. Empirical.
-_FEW_ROWS = 12
-
-# A variance is read off M^-1 only if that magnifies rounding at most so much.
-_HARMLESS_GAIN = 4.0
-
-# Above each of these values of `Reflections.condition`, filling the gaps takes one more pass. Empirical.
-_CONDITIONS_FOR_A_PASS = (1e6, 1e9, 1e11)
-
 
 def _substitute(factor: Vector, rows: Vector, is_transposed: bool = False) -> Vector:
     """Solve for each row with a lower triangle, or with its transpose."""
-    if len(rows) <= _FEW_ROWS:
+    if len(rows) <= costs.FEW_SUBSTITUTIONS:
         return np.array([blas.dtrsv(factor, row, lower=1, trans=is_transposed) for row in rows])
     solutions: Vector = lapack.dtrtrs(factor, rows.T, lower=1, trans=is_transposed)[0].T
     return solutions
@@ -65,7 +57,7 @@ class _FilledInverse(Product):
         self._inverse = inverse
         self._places = places
         self._factor = factor
-        self._passes = 1 + sum(condition > limit for limit in _CONDITIONS_FOR_A_PASS)
+        self._passes = 1 + sum(condition > limit for limit in tolerances.CONDITIONS_FOR_A_PASS)
 
     def correct(self, filled: Vector, zs: Vector) -> None:
         """Move the gaps of each row to where z = T^-1 y will be zero there."""
@@ -142,7 +134,7 @@ class WithGaps(Precision):
         self._whole.formula.apply(probes.ravel(), zs.ravel(), _PROBES)
         trace = (blas1.dot(probes.ravel(), zs.ravel()) - self._squared_norm(zs[:, self._places])) / _PROBES
         sensitivity = reflections.pivots[0] * trace / (n - m)
-        may_stall = reflections.condition > _CONDITIONS_FOR_A_PASS[0]
+        may_stall = reflections.condition > tolerances.CONDITIONS_FOR_A_PASS[0]
         if not sensitivity > 0 or (may_stall and np.isnan(self._refined(probes[:1])[1][0])):
             return math.inf, 1.0
         of_determinant = gain_of_m / math.sqrt(n)
@@ -163,7 +155,7 @@ class WithGaps(Precision):
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         covariance = self._gap_covariance
         squares = sum(np.einsum(f"ij,ij->{axis}", covariance, covariance) for axis in "ij")
-        is_accurate = self._diagonal * squares <= _HARMLESS_GAIN * covariance.diagonal()
+        is_accurate = self._diagonal * squares <= tolerances.GAP_VARIANCE_GAIN * covariance.diagonal()
         variances = np.full(gaps.size, np.nan)
         variances[np.searchsorted(gaps, self._places[is_accurate])] = covariance.diagonal()[is_accurate]
         remaining = np.isnan(variances)

@@ -25,12 +25,10 @@ from toepfast._simd.control import Index, choose, loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import select
 from toepfast._vectors import blas1
+from toepfast.solvers import costs
 
 # The entries of a row that are summed at a time. The vectors have so many zeros after their ends.
 _TILE = 4 * WIDTH
-
-# A jump over more values of r than this is made by transforms. Empirical.
-_LONGEST_SUMMED = 256
 
 
 class _Stop(NamedTuple):
@@ -135,7 +133,7 @@ def scaled_entries(a: Vector, places: Vector) -> Vector:
     for number, stop in enumerate(_stops(places, a.size)):
         report_progress("Gaps", number / m)
         start, end, width = stop[3:]
-        if end - start > _LONGEST_SUMMED:
+        if end - start > costs.LONGEST_SUMMED_JUMP:
             for vector, sign in zip(pair, (1.0, -1.0), strict=True):
                 blas1.axpy(
                     sign,
@@ -148,14 +146,14 @@ def scaled_entries(a: Vector, places: Vector) -> Vector:
 
 
 def derivative_in_a(a: Vector, places: Vector, weights: Vector) -> Vector:
-    """That of trace(K e M), where `weights` has the upper triangle of a symmetric K, in C order."""
+    """The derivative of trace(K e M) in a. `weights` has the upper triangle of a symmetric K, in C order."""
     n, m = a.size, places.size
     *pair, row = _padded_vectors(a)
     bars = np.zeros((2, n))
     for number, stop in enumerate(reversed(_stops(places, n))):
         report_progress("Gaps", number / m)
         start, end, width = stop[3:]
-        is_long = end - start > _LONGEST_SUMMED
+        is_long = end - start > costs.LONGEST_SUMMED_JUMP
         sweep_back_from_gap(
             *(stop._replace(start=end) if is_long else stop),
             *pair,

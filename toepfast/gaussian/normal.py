@@ -16,10 +16,10 @@ from toepfast._core.arrays import REAL, Vector, frozen, kernel_ready, read_only
 from toepfast._core.lazy import lazy
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
-from toepfast.gaussian.choice import precision_for
+from toepfast.gaussian.choice import precision_for, whole_covariance
 from toepfast.gaussian.complete import Complete
 from toepfast.operators.base import PICKLE_FORMAT, check_format
-from toepfast.solvers.direct.definite import Definite, not_definite, scale_for
+from toepfast.solvers.definite.factor import Definite, not_definite, scale_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -330,7 +330,7 @@ class StationaryNormal:
     def _all_entries(self) -> Definite:
         if isinstance(self._precision, Complete) and self._length == self._acov.size:
             return self._precision.T
-        T = Definite(self._column, "acov")
+        T = whole_covariance(self._column)
         T.warn_if_doubtful()
         return T
 

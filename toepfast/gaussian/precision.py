@@ -7,12 +7,12 @@ Series are the rows of kernel-ready arrays, with zeros in the gaps. With z = P y
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._core.progress import report_progress
+from toepfast._core.progress import in_parts
 from toepfast._products.base import Product
 from toepfast._simd.arrays import Array
 from toepfast._simd.control import loop
@@ -21,22 +21,15 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
 from toepfast.gaussian.correlations import add_autocorrelations
-from toepfast.solvers.direct.block_refinement import make_rule, refine_rows
-from toepfast.solvers.direct.reports import ERROR
-
-# The backward error that refinement aims for: about that of the rounded solution.
-_TARGET = 2e-16
-
-# Above this |z|^2, a variance comes from `forms`. Empirical.
-_LARGEST_GAIN = 30.0
-
-_CHUNK_ENTRIES = 2**20
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.direct.column_report import ERROR
+from toepfast.solvers.direct.multicolumn_refinement import make_rule, refine_rows
 
 
 class Precision(ABC):
     """P, for a scaled autocovariance. Threads can share it."""
 
-    #: That of the covariance of the observed entries.
+    #: log det of the covariance of the observed entries.
     log_determinant: float
 
     @abstractmethod
@@ -98,19 +91,16 @@ class Precision(ABC):
             ks = acov[np.abs(gaps[chunk, None] - times)] * is_observed
             zs = self.solve(ks)
             explained = row_products(ks, zs) + row_products(zs, ks - T.times(zs))
-            is_magnified = row_products(zs, zs) > _LARGEST_GAIN
+            is_magnified = row_products(zs, zs) > tolerances.SOLVED_VARIANCE_GAIN
             if is_magnified.any():
                 explained[is_magnified] = self.forms(ks[is_magnified])
             variances[chunk] = acov[0] - explained
         return variances
 
 
-def chunks(count: int, length: int) -> Iterator[slice]:
+def chunks(count: int, length: int) -> Iterable[slice]:
     """Cut so many vectors of this length into as many at a time as are worth holding."""
-    size = max(1, _CHUNK_ENTRIES // length)
-    for first in range(0, count, size):
-        report_progress("Gaps", first / count)
-        yield slice(first, min(first + size, count))
+    return in_parts("Gaps", count, max(1, costs.ROWS_CHUNK // length))
 
 
 @kernel
@@ -132,7 +122,7 @@ def refined(T: ToeplitzStructure, product: Product, inverse: Product, ys: Vector
 
     |T| is taken as the 2-norm of its diagonals, so that the errors compare with the rounding of a product.
     """
-    rule = make_rule(T.rounding_scale(), _TARGET, None, math.inf)
+    rule = make_rule(T.rounding_scale(), tolerances.CHOLESKY_BACKWARD_ERROR, None, math.inf)
     zs = np.empty_like(ys)
     errors = refine_rows(product, inverse, rule, ys, zs)[:, ERROR]
     for row in np.flatnonzero(np.isnan(errors)):

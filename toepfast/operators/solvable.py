@@ -63,7 +63,7 @@ class SolvableOperator(StructuredOperator):
     _structure: Structure
 
     def _adopt(self, structure: Structure) -> None:
-        self._structure = structure
+        self.__dict__["_structure"] = structure  # which spares the test in __setattr__
         self._set_shape(structure.dtype, structure.shape)
 
     def _make_product(self) -> Product:

@@ -74,7 +74,8 @@ class Toeplitz2D(SolvableOperator):
         array([[-1.,  4., -1.]])
         """
         quadrant = _as_kernel(a, "a")
-        return cls._build(np.pad(quadrant, [(size - 1, 0) for size in quadrant.shape], "reflect"))
+        half = np.concatenate([quadrant[:0:-1], quadrant])
+        return cls._build(np.concatenate([half[:, :0:-1], half], axis=1))
 
     @property
     def kernel(self) -> Vector:

@@ -24,7 +24,7 @@ def toeplitz_autocorrelation(A: ToeplitzStructure) -> ToeplitzStructure:
 
 
 def two_level_autocorrelation(A: TwoLevelStructure) -> TwoLevelStructure:
-    """The same with j and k in two dimensions."""
+    """The matrix with entries g[j - k], for j and k in two dimensions."""
     support = A.support
     reaches = [size // 2 for size in support.shape]
     # The lags reach twice as far as the kernel. Correlate on an image that just holds them all.

@@ -47,7 +47,7 @@ class DefaultPreconditioner:
 
     @lazy
     def half_plane_bounds(self) -> HalfPlaneBounds:
-        """Those of the matrix, kept."""
+        """The matrix's `half_plane_bounds`, kept."""
         return self.matrix.half_plane_bounds()
 
     def norm_bounds(self) -> Iterable[NormBounds]:

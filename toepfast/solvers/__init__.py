@@ -5,15 +5,19 @@
 | `solve`, `lstsq`, `factorization`, `cholesky` | The public entry points |
 | `autoregression`, `vector_autoregression` | Those for linear prediction |
 | `methods` | Which methods each entry point offers, for which kinds of matrix |
-| `driver/` | Checks the arguments, tries methods in turn, and assembles the `Solution` |
 | `stationary/` | Splitting iterations: CSCS, TTS, Gauss-Seidel, PSS, AHSS |
-| `auto/` | The order in which ``method="auto"`` tries the others |
-| `direct/` | Levinson, superfast Schur, GKO, banded, triangular and circulant; Gohberg-Semencul; refinement |
-| `krylov/` | CG, GMRES, CGLS and Craig's method |
-| `framework/` | What all methods share: the `Method` record, the scaled system, the test of success |
+| `plans` | What each call tries, and in what order |
+| `driver/` | Checks the arguments, runs a plan, and assembles the `Solution` |
+| `least_squares/` | CGLS, Craig's method and pseudo-inverses |
+| `small/` | The fast paths: small systems in one call |
+| `definite/` | The Cholesky factor, as a lattice filter |
+| `schur/` | Schur's algorithm in a tree: for definite matrices, for all others, and for blocks |
+| `direct/` | Levinson, GKO, banded, triangular, circulant and dense; Gohberg-Semencul; refinement |
+| `krylov/` | CG and GMRES |
+| `framework/` | What all methods share: routes and attempts, the scaled system, the test of success |
 | `messages` | Explanations, advice and warnings |
 | `result` | `Solution`, `Status` and `ConvergenceError` |
-| `costs` | The parts that the methods' cost models share |
+| `costs`, `tolerances` | Every threshold of speed and memory; every threshold of accuracy |
 
 A solver sees a matrix only as a `toepfast._structures.base.Structure`. Pickles name `factorization`,
 `result`, `cholesky` and both autoregressions, so those may not be renamed.

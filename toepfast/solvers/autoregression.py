@@ -20,7 +20,7 @@ from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.rounding import EPS, ROUNDING_UNITS, SINGLE_EPS
 from toepfast._products.lagged_sums import lagged_sums
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
-from toepfast.solvers.direct.durbin import BAD_INPUT, fit_autoregressions
+from toepfast.solvers.small.durbin import BAD_INPUT, fit_autoregressions
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,23 +5,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import REAL, Vector
 from toepfast._products.base import Product, check_batch
-from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._structures.toeplitz import as_toeplitz
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import times_power_of_two
 from toepfast.operators.base import StructuredOperator
 from toepfast.operators.solvable import SolvableOperator, structure_of, wrong_kind
-from toepfast.solvers.direct.definite import Definite, scale_for
+from toepfast.solvers.definite.factor import Definite, scale_for
+from toepfast.solvers.plans import factor_plan
 
 _KINDS = "a Toeplitz, Circulant or SkewCirculant"
-
-
-def hermitian_column(A: ToeplitzStructure) -> Vector:
-    """The first column of the Hermitian part of a square matrix, as a new array."""
-    n = A.shape[0]
-    column, row = A.diagonals[n - 1 :], A.diagonals[n - 1 :: -1]
-    return column.copy() if A.is_hermitian else column / 2 + row.conj() / 2
 
 
 class _Factor:
@@ -30,7 +24,11 @@ class _Factor:
     def __init__(self, column: Vector) -> None:
         self.column = column
         self.exponent = scale_for(blas1.magnitudes(column)[1])
-        self.definite = Definite(times_power_of_two(column, -2 * self.exponent), "A") if column.size else None
+        scaled, plan = (
+            times_power_of_two(column, -2 * self.exponent),
+            factor_plan(column.size, column.dtype != REAL),
+        )
+        self.definite = Definite(scaled, "A", plan) if column.size else None
 
 
 class _RowMap(Product):
@@ -151,7 +149,7 @@ def cholesky(A: SolvableOperator) -> CholeskyFactor:
            [3., 4.]])
     """
     matrix = structure_of(A, _KINDS)
-    toeplitz = matrix.as_toeplitz()
+    toeplitz = as_toeplitz(matrix)
     if toeplitz is None:
         raise wrong_kind(_KINDS, matrix.name)
     n = matrix.require_square("cholesky")
@@ -159,7 +157,7 @@ def cholesky(A: SolvableOperator) -> CholeskyFactor:
         raise ValueError(
             "cholesky needs a Hermitian matrix, but the first row of A is not its conjugate column"
         )
-    factor = _Factor(hermitian_column(toeplitz) if n else np.empty(0, A.dtype))
+    factor = _Factor(toeplitz.hermitian_column().copy() if n else np.empty(0, A.dtype))
     if factor.definite is not None:
         factor.definite.warn_if_doubtful()
     return CholeskyFactor(factor)

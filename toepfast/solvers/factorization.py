@@ -14,29 +14,28 @@ from toepfast._core.lazy import lazy
 from toepfast._products.base import Product, check_batch
 from toepfast._runtime.dask_tasks import as_dask_array, is_dask_array, solve_blocks
 from toepfast._runtime.flop_counts import active_tally
-from toepfast._structures.base import Structure
+from toepfast._structures.base import Kind, Structure
 from toepfast.operators.base import PICKLE_FORMAT, StructuredOperator, check_format
 from toepfast.operators.solvable import SolvableOperator, structure_of, wrong_kind
-from toepfast.solvers import costs
-from toepfast.solvers.auto.small import invert_if_small
-from toepfast.solvers.direct.block_refinement import CompiledSolver, compiled_solver
-from toepfast.solvers.direct.determinant import stable_determinant
+from toepfast.solvers import costs, plans
+from toepfast.solvers.direct.column_report import FORM, REPORT_SIZE
 from toepfast.solvers.direct.gohberg_semencul import GohbergSemenculProduct
-from toepfast.solvers.direct.levinson import LEVINSON
-from toepfast.solvers.direct.refinement import Refinement
-from toepfast.solvers.direct.reports import FORM, REPORT_SIZE
+from toepfast.solvers.direct.multicolumn_refinement import CompiledSolver, compiled_solver
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.driver.conditioning import suspicion_from
-from toepfast.solvers.driver.diagonal import inverse_diagonal
-from toepfast.solvers.driver.fallback import Options, singularity_warning, solve_columns
+from toepfast.solvers.driver.determinant import KNOWN_PIVOTS
+from toepfast.solvers.driver.fallback import Driver, Options, singularity_warning
 from toepfast.solvers.driver.problem import SOLVABLE_KINDS
-from toepfast.solvers.framework.attempts import Attempt, first_viable
+from toepfast.solvers.framework.attempts import Attempt, FallbackChain
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-from toepfast.solvers.framework.method import MANY_COLUMNS, Request
 from toepfast.solvers.framework.norms import norm_by_power_method
+from toepfast.solvers.framework.route import Case, Request, Route, first_answer, is_logging, record
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.messages import Caller, explain, warn
 from toepfast.solvers.methods import FACTORIZE_METHODS
 from toepfast.solvers.result import Status
+from toepfast.solvers.small.dense import DenseFactors
+from toepfast.solvers.small.fast_paths import SmallFactors
 
 # The products with A, and as many with its inverse, that `condition_estimate` takes.
 _CONDITION_STEPS = 16
@@ -45,19 +44,26 @@ _CONDITION_STEPS = 16
 class _General(NamedTuple):
     """The factorization by the general solver."""
 
-    system: ScaledSystem[Structure]
-    #: The first attempt that has an inverse, and those after it for any column that it fails on.
-    attempts: list[Attempt]
+    #: The route that gave the inverse comes first among those that have one. Later ones solve what it cannot.
+    chain: FallbackChain
+    method: str
+    attempt: Attempt
     inverse: Inverse
 
 
-def _find_inverse(method: str, system: ScaledSystem[Structure], *stored: Attempt) -> _General:
-    attempts = [*stored, *FACTORIZE_METHODS.attempts(method, system, Request(columns=MANY_COLUMNS))]
-    chosen = first_viable(attempts)
-    if chosen.inverse is None:
-        reason = explain(chosen.failure, Caller.FACTORIZE)
-        raise np.linalg.LinAlgError(f"{chosen.name} cannot factorize A: {reason}")
-    return _General(system, attempts[attempts.index(chosen) :], chosen.inverse)
+def _stored_route(formula: dict[str, Any]) -> Route:
+    """The route whose inverse is the Gohberg-Semencul formula in a pickle."""
+    generators, determinant = (
+        formula["generators"],
+        formula["determinant"] and Determinant(*formula["determinant"]),
+    )
+
+    def invert(system: ScaledSystem[Structure]) -> Inverse:
+        return Inverse(
+            system.matrix, system.norm, GohbergSemenculProduct(generators), determinant, generators
+        )
+
+    return direct_route("the stored formula", formula["method"], invert)
 
 
 class Factorization:
@@ -76,36 +82,63 @@ class Factorization:
 
     def __init__(self, A: SolvableOperator, method: str = "auto") -> None:
         matrix = structure_of(A, SOLVABLE_KINDS)
-        if FACTORIZE_METHODS.find("auto", matrix.with_rows_reversed() or matrix) is None:
+        if matrix.kind is Kind.OTHER and not FACTORIZE_METHODS.find(
+            "auto", matrix.with_rows_reversed() or matrix
+        ):
             raise wrong_kind(SOLVABLE_KINDS, matrix.name)
         n = matrix.require_square("factorize")
-        FACTORIZE_METHODS.check(method)
+        if not (isinstance(method, str) and method == "auto"):
+            FACTORIZE_METHODS.check(method)
         self._start(A, method)
-        if n and self._small is None and (suspicion := suspicion_from(self._general.attempts[0].condition)):
+        if n and self._small is None and (suspicion := suspicion_from(self._general.attempt.condition)):
             warn(singularity_warning(suspicion, Caller.FACTORIZE))
 
-    def _start(self, A: SolvableOperator, method: str, may_be_small: bool = True) -> None:
+    def _start(self, A: SolvableOperator, method: str, stored: Route | None = None) -> None:
         self._A = A
-        #: The user's, not scaled or permuted.
+        #: The user's matrix, not scaled or permuted.
         self._matrix = matrix = structure_of(A, SOLVABLE_KINDS)
         self._requested = method
-        # If it is small, the general factorization waits until something needs it.
-        self._small = invert_if_small(matrix) if may_be_small and method == "auto" else None
+        self._stored = stored
+        # After a fast path, the general factorization waits until something needs it.
+        is_plain = method == "auto" and stored is None and matrix.shape[0] and matrix.kind is not Kind.OTHER
+        self._small: SmallFactors | None
+        self._small_method, self._small = first_answer(
+            plans.factorize_fast_paths(Case.of(matrix)) if is_plain else (), {}, matrix
+        )
+
+    @lazy
+    def _system(self) -> ScaledSystem[Structure]:
+        return ScaledSystem.of(self._matrix, self.dtype)
 
     @lazy
     def _general(self) -> _General:
-        return _find_inverse(self._requested, ScaledSystem.of(self._matrix, self.dtype))
+        chain = FACTORIZE_METHODS.chain(self._requested, self._system, Request(), {})
+        if self._stored is not None:
+            chain = FallbackChain((self._stored, *chain.plan), self._system, Request(), {})
+        route, attempt = chain.first_viable()
+        if attempt.inverse is None:
+            reason = explain(attempt.failure, Caller.FACTORIZE)
+            raise np.linalg.LinAlgError(f"{route.method} cannot factorize A: {reason}")
+        record(chain.trace, route, "answered")
+        findings = self._system.findings
+        findings.determinant = attempt.inverse.determinant or findings.determinant
+        return _General(chain, attempt.inverse.label or route.method, attempt, attempt.inverse)
 
-    def _make_solver(self, at_any_size: bool = False) -> CompiledSolver | None:
-        if self._small is not None:
-            return self._small.solver()
-        if not self.shape[0] or self._general.system.exponent:
+    def _general_solver(self, at_any_size: bool = False) -> CompiledSolver | None:
+        if not self.shape[0] or self._system.exponent:
             return None
-        is_reversed = self._general.system.matrix.name != self._matrix.name
-        return compiled_solver(self._general.inverse, self._matrix if is_reversed else None, at_any_size)
+        unreversed = self._matrix if self._system.rows_reversed else None
+        return compiled_solver(self._general.inverse, unreversed, at_any_size)
+
+    def _make_solver(self) -> CompiledSolver | DenseFactors | None:
+        return self._general_solver() if self._small is None else self._small.solver()
+
+    def _compiled_solver(self) -> CompiledSolver | None:
+        solver = self._small and self._small.solver()
+        return solver if isinstance(solver, CompiledSolver) else self._general_solver(at_any_size=True)
 
     @lazy
-    def _plain_solver(self) -> CompiledSolver | None:
+    def _plain_solver(self) -> CompiledSolver | DenseFactors | None:
         return self._make_solver()
 
     def _solve_compiled(self, b: Vector, for_form: bool = False) -> tuple[Vector, Vector] | None:
@@ -121,12 +154,12 @@ class Factorization:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """That of the matrix."""
+        """The shape of the matrix."""
         return self._A.shape
 
     @property
     def dtype(self) -> np.dtype:
-        """That of the matrix."""
+        """The dtype of the matrix."""
         return self._A.dtype
 
     @property
@@ -137,12 +170,8 @@ class Factorization:
         says which matrices need them.
         """
         if self._small is not None:
-            return LEVINSON.name
-        return (
-            (self._general.inverse.label or self._general.attempts[0].name)
-            if self.shape[0]
-            else self._requested
-        )
+            return self._small_method
+        return self._general.method if self.shape[0] else self._requested
 
     def solve(self, B: ArrayLike) -> Vector:
         """The solution of A X = B, for B of shape (n,) or (n, k), in O(n log n) operations a column.
@@ -175,8 +204,8 @@ class Factorization:
             return np.zeros(rhs.shape, np.result_type(rhs, self.dtype))
         if rhs.dtype == COMPLEX and self.dtype == REAL:
             return part_by_part(self.solve, rhs)
-        system, attempts, _ = self._general
-        return solve_columns(system, attempts, rhs, None, Options(caller=Caller.FACTORIZE)).x
+        # `factorize` has given the warning, if one is due.
+        return Driver(self._system, self._general.chain, Options(caller=Caller.FACTORIZE)).solve(rhs).x
 
     def inv_quad(self, B: ArrayLike) -> Any:
         """b* A^-1 b for a vector, or for each column of a block, in O(n log n) operations a column.
@@ -211,16 +240,21 @@ class Factorization:
         >>> tf.factorize(tf.Toeplitz([2, -1, 0])).inv_diagonal().round(12)
         array([0.75, 1.  , 0.75])
         """
-        return inverse_diagonal(self._matrix, partial(Factorization.solve, self))
+        if self.shape[0] == 0:
+            return np.empty(0, self.dtype)
+        reversed_rows = self._matrix.with_rows_reversed()
+        plan = plans.diagonal_plan(Case.of(reversed_rows or self._matrix), reversed_rows is not None)
+        diagonal: Vector = first_answer(plan, {}, self._matrix, partial(Factorization.solve, self))[1]
+        return diagonal
 
     @lazy
     def _determinant(self) -> Determinant:
-        """That of the scaled and permuted matrix."""
-        system, _, inverse = self._general
-        if inverse.determinant is not None:
-            return inverse.determinant
-        may_eliminate = self.shape[0] <= costs.QUADRATIC_LIMIT or self._requested != "auto"
-        determinant = stable_determinant(system.matrix, inverse, may_eliminate)
+        """The determinant of the scaled and permuted matrix."""
+        self._system.findings.has_tried_pivots |= self._small is not None
+        may_be_slow = self.shape[0] <= costs.QUADRATIC_LIMIT or self._requested != "auto"
+        plan = plans.determinant_plan(Case.of(self._system.matrix), may_be_slow)
+        with np.errstate(all="ignore"):  # a recursion that breaks down gives no determinant
+            determinant: Determinant | None = first_answer(plan, {}, self._system)[1]
         if determinant is None:
             reason = explain(Status.TOO_LARGE, Caller.FACTORIZE)
             raise np.linalg.LinAlgError(f"the determinant is not known: {reason}")
@@ -245,8 +279,10 @@ class Factorization:
         matrix = self._matrix
         if self._small is not None and (determinant := self._small.determinant()) is not None:
             sign, logabsdet = determinant
+            if is_logging():
+                record({}, KNOWN_PIVOTS, "answered")
         else:
-            system = self._general.system
+            system = self._system
             matrix = system.matrix
             sign = self._determinant.sign * system.permutation_sign
             logabsdet = self._determinant.logabsdet + n * system.exponent * math.log(2)
@@ -265,7 +301,7 @@ class Factorization:
         """
         if self.shape[0] == 0:
             return 1.0
-        system, _, inverse = self._general
+        system, inverse = self._system, self._general.inverse
         matrix_norm = max(norm_by_power_method(system.matrix, _CONDITION_STEPS), system.norm)
         return matrix_norm * inverse.norm_by_power_method(_CONDITION_STEPS)
 
@@ -304,8 +340,8 @@ class Factorization:
         }
         # A small inverse, or one in another form than the Gohberg-Semencul formula, is made again on opening.
         if self.shape[0] and self._small is None and self._general.inverse.generators is not None:
-            system, _, inverse = self._general
-            determinant = self.__dict__.get("_determinant", inverse.determinant)
+            system, inverse = self._system, self._general.inverse
+            determinant = vars(self).get("_determinant", system.findings.determinant)
             state["formula"] = {
                 "method": self.method,
                 "exponent": system.exponent,
@@ -317,18 +353,11 @@ class Factorization:
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, self)
         formula = state["formula"]
-        self._start(state["matrix"], state["requested"], may_be_small=formula is None)
+        self._start(state["matrix"], state["requested"], formula and _stored_route(formula))
         if formula is not None:
-            system = ScaledSystem.of(self._matrix, self.dtype, formula["exponent"])
-            generators = formula["generators"]
-            determinant = formula["determinant"] and Determinant(*formula["determinant"])
-            inverse = Inverse(
-                system.matrix, system.norm, GohbergSemenculProduct(generators), determinant, generators
-            )
-            stored = Refinement(formula["method"], Status.UNSTABLE, lambda: inverse)
-            vars(self)["_general"] = _find_inverse(self._requested, system, stored)
-        elif self.shape[0] and self._small is None:
-            vars(self)["_general"] = _find_inverse(self._requested, ScaledSystem.of(self._matrix, self.dtype))
+            vars(self)["_system"] = ScaledSystem.of(self._matrix, self.dtype, formula["exponent"])
+        if self.shape[0] and self._small is None:
+            self._general  # noqa: B018 (so that opening, and not the first solve, takes the time)
 
     def __repr__(self) -> str:
         rows, columns = self.shape
@@ -339,7 +368,7 @@ class Factorization:
 
 def solver_for_compiled_code(F: Factorization) -> CompiledSolver | None:
     """What `solve` runs, on one thread at any size. None if it needs Python, or a subclass has its own."""
-    return Factorization._make_solver(F, at_any_size=True) if type(F).solve is Factorization.solve else None
+    return Factorization._compiled_solver(F) if type(F).solve is Factorization.solve else None
 
 
 class InverseOperator(StructuredOperator):

@@ -1,4 +1,4 @@
-"""`lstsq`. `toepfast.solvers.auto.least_squares` says which methods it runs."""
+"""`lstsq`. `toepfast.solvers.plans.lstsq_plan` says which methods it runs."""
 
 import math
 import numbers
@@ -6,15 +6,59 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arguments import as_numbers
+from toepfast._core.arrays import REAL, Vector, kernel_ready
+from toepfast._structures.base import Structure
+from toepfast._structures.blockwise import as_blockwise
 from toepfast.operators.solvable import SolvableOperator, structure_of
+from toepfast.preconditioners.banded_normal import band_of
 from toepfast.preconditioners.choice import PreconditionerArgument
-from toepfast.solvers.driver.problem import SOLVABLE_KINDS, Problem, check_options
-from toepfast.solvers.framework.method import Request
-from toepfast.solvers.krylov.normal_equations import LeastSquaresSystem
+from toepfast.solvers.driver.fallback import Driver
+from toepfast.solvers.driver.problem import SOLVABLE_KINDS, Problem, check_options, fits, solution_from
+from toepfast.solvers.framework.attempts import Attempt, FallbackChain
+from toepfast.solvers.framework.convergence import IterationState
+from toepfast.solvers.framework.inverse import Inverse
+from toepfast.solvers.framework.method import nonsingular_inverse
+from toepfast.solvers.framework.route import Request, Trace, first_answer
+from toepfast.solvers.least_squares.normal_equations import LeastSquaresSystem
+from toepfast.solvers.least_squares.routes import Work
+from toepfast.solvers.least_squares.work_budget import LeastSquaresCase, WorkBudget
 from toepfast.solvers.messages import Caller
-from toepfast.solvers.methods import LSTSQ_METHODS
-from toepfast.solvers.result import Solution
+from toepfast.solvers.methods import FACTORIZE_METHODS, LSTSQ_METHODS
+from toepfast.solvers.plans import lstsq_fast_paths
+from toepfast.solvers.result import Solution, Status
+
+
+class _AnyRankDriver(Driver):
+    """Every matrix has a pseudo-inverse, so none counts as singular."""
+
+    def _suspicion_after_success(self, attempt: Attempt, steps_taken: int) -> None:
+        return None
+
+    def _conclude(self, status: Status, attempt: Attempt, state: IterationState) -> Status:
+        return super()._conclude(status, attempt, state) if status is Status.CONVERGED else status
+
+
+def _inverse_of(A: Structure) -> Inverse | None:
+    method = FACTORIZE_METHODS.find("auto", A)
+    return nonsingular_inverse(A, method.plan) if method else None
+
+
+def _case_of(system: LeastSquaresSystem, request: Request, wants_iterates: bool) -> LeastSquaresCase:
+    A, choice = system.matrix, request.preconditioner
+    blockwise = as_blockwise(A)
+    return LeastSquaresCase(
+        A.kind,
+        A.shape,
+        A.dtype != REAL,
+        request.columns,
+        system.is_damped,
+        blockwise.block_sizes[2:] if blockwise else (1, 1),
+        band_of(A) is not None,
+        "auto" if choice.is_default else "named" if choice.name else "given",
+        request.from_zero,
+        wants_iterates,
+    )
 
 
 def lstsq(
@@ -81,10 +125,34 @@ def lstsq(
         raise ValueError(f"damp must be a finite number that is not negative, not {damp!r}")
     matrix = structure_of(A, SOLVABLE_KINDS)
     options = check_options(rtol, maxiter, callback, raise_on_failure, Caller.LSTSQ)
+    wants_iterates = not (rtol is None and maxiter is None and callback is None)
+    trace: Trace = {}
+    if (
+        isinstance(preconditioner, str)
+        and preconditioner == method == "auto"
+        and x0 is None
+        and not wants_iterates
+    ):
+        b = as_numbers(b, "b")
+        if fits(b, matrix):
+            dtype = matrix.dtype if b.dtype == REAL else b.dtype
+            plan = lstsq_fast_paths(
+                LeastSquaresCase(matrix.kind, matrix.shape, dtype != REAL, b.size // len(b))
+            )
+            if plan:
+                name, answer = first_answer(
+                    plan, trace, matrix.scaled(0, dtype), kernel_ready(b, dtype), float(damp)
+                )
+                if answer is not None:
+                    return solution_from(answer, name, trace)
     problem = Problem(matrix, b, x0, preconditioner, options)
     if problem.is_empty:
         return problem.nothing_to_solve("cgnr")
-    wants_iterates = not (rtol is None and maxiter is None and callback is None)
-    system = LeastSquaresSystem.damped(matrix, problem.dtype, float(damp), wants_iterates)
+    system = LeastSquaresSystem.damped(matrix, problem.dtype, float(damp))
     request = Request(problem.preconditioner, columns=problem.columns, from_zero=x0 is None)
-    return problem.solve(system, LSTSQ_METHODS.attempts(method, system, request))
+    case = _case_of(system, request, wants_iterates)
+    work = Work(
+        system, request, WorkBudget(system, case, method == "auto" and case.may_drop_iterations), _inverse_of
+    )
+    plan = LSTSQ_METHODS.records[method][Structure].plan(case)
+    return problem.solve(_AnyRankDriver, system, FallbackChain(plan, work, request, trace))

@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 from scipy.linalg import LinAlgWarning
 
+from toepfast.solvers import tolerances
 from toepfast.solvers.costs import LARGEST_DENSE_FOR_BLOCKS, QUADRATIC_LIMIT
 from toepfast.solvers.result import ConvergenceError, Solution, Status
 
@@ -75,9 +76,6 @@ _ADVICE = {
     Caller.DROP_IN: {},
 }
 
-# A lower bound on the condition that is under this would only mislead, so a warning leaves it out.
-_TELLING_CONDITION = 1e8
-
 
 def explain(status: Status, caller: Caller, diagnosis: str = "") -> str:
     """The cause in words, and after a failure what to try. `diagnosis` is what the method found wrong."""
@@ -107,7 +105,7 @@ def _rounded_down(number: float) -> float:
 def condition_warning(condition: float, detail: str, caller: Caller, proven: bool = True) -> str:
     """The text of a warning. `condition` must be a lower bound."""
     claim = "A is singular or nearly so" if proven else "A may be singular"
-    if condition >= _TELLING_CONDITION:
+    if condition >= tolerances.TELLING_CONDITION:
         claim += f" (condition at least {_rounded_down(condition):.0e})"
     return f"{claim}: {detail}. {_REGULARISE[caller]}"
 

@@ -47,7 +47,7 @@ class Solution:
     status : Status
         Why the solve ended.
     message : str
-        The same in words, with what to try after a failure.
+        The status in words, with what to try after a failure.
     method : str
         The method that produced `x`.
     iterations : int
@@ -58,6 +58,9 @@ class Solution:
     backward_error : float
         ``|b - Ax| / (|A| |x| + |b|)`` in 2-norms. ``|A|`` is estimated from below, so the figure errs
         on the large side.
+    trace : tuple of str
+        A line for each attempt, with its outcome. It is for people, and its wording may change. The logger
+        ``"toepfast"`` gets the same lines at the level DEBUG.
 
     Examples
     --------
@@ -74,6 +77,7 @@ class Solution:
     iterations: int
     residuals: NDArray[np.float64]
     backward_error: float
+    trace: tuple[str, ...] = ()  # which is also what a pickle without one has
 
     @property
     def converged(self) -> bool:

@@ -5,15 +5,40 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_numbers
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import REAL, Vector
+from toepfast._structures.base import Kind, Structure
 from toepfast.operators.solvable import SolvableOperator, structure_of
 from toepfast.preconditioners.choice import PreconditionerArgument
-from toepfast.solvers.auto.small import solve_if_small
-from toepfast.solvers.driver.problem import SOLVABLE_KINDS, Problem, check_options
-from toepfast.solvers.framework.method import Request
+from toepfast.solvers.driver.fallback import Driver
+from toepfast.solvers.driver.problem import (
+    SOLVABLE_KINDS,
+    Problem,
+    check_options,
+    check_rtol,
+    fits,
+    solution_from,
+)
+from toepfast.solvers.framework.route import Case, Request, Trace, first_answer
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.methods import SOLVE_METHODS
+from toepfast.solvers.plans import fast_paths
 from toepfast.solvers.result import Solution
+
+
+def _by_fast_path(A: Structure, given: Vector, rtol: float | None, trace: Trace) -> Solution | None:
+    b = A.flatten(given, "b") if A.kind is Kind.GRID else given
+    if not fits(b, A):
+        return None
+    if (reversed_rows := A.with_rows_reversed()) is not None:
+        A, b = reversed_rows, b[::-1]
+    is_complex = b.dtype != REAL
+    plan = fast_paths(Case.of(A, b.size // len(b), is_complex))
+    method, answer = first_answer(plan, trace, A.scaled(0, b.dtype) if plan and is_complex else A, b, rtol)
+    if answer is None:
+        return None
+    return solution_from(
+        answer if b is given else answer._replace(x=answer.x.reshape(given.shape)), method, trace
+    )
 
 
 def solve(
@@ -95,18 +120,23 @@ def solve(
     >>> s.converged, s.method, s.backward_error <= 1e-14
     (True, 'cg', True)
     """
-    SOLVE_METHODS.check(method, preconditioner, shift, tail)
+    is_default = (
+        isinstance(preconditioner, str) and isinstance(method, str) and preconditioner == method == "auto"
+    )
+    if not is_default or shift is not None or tail is not None:
+        SOLVE_METHODS.check(method, preconditioner, shift, tail)
     matrix = structure_of(A, SOLVABLE_KINDS)
     matrix.require_square("solve")
-    options = check_options(rtol, maxiter, callback, raise_on_failure)
-    is_default = isinstance(preconditioner, str) and preconditioner == method == "auto"
+    rtol = check_rtol(rtol)
+    trace: Trace = {}
     if is_default and x0 is None and maxiter is None and callback is None:
         b = as_numbers(b, "b")
-        if (solution := solve_if_small(matrix, b, options.rtol)) is not None:
+        if (solution := _by_fast_path(matrix, b, rtol, trace)) is not None:
             return solution
+    options = check_options(rtol, maxiter, callback, raise_on_failure)
     problem = Problem(matrix, b, x0, preconditioner, options)
     if problem.is_empty:
         return problem.nothing_to_solve("cg" if method == "auto" else method)
     system = ScaledSystem.of(matrix, problem.dtype)
     request = Request(problem.preconditioner, shift, tail, problem.columns, from_zero=x0 is None)
-    return problem.solve(system, SOLVE_METHODS.attempts(method, system, request))
+    return problem.solve(Driver, system, SOLVE_METHODS.chain(method, system, request, trace))

@@ -4,7 +4,7 @@ The matrices of a vector autoregression solve the Yule-Walker equations,
 
     sum_j ar[j - 1] R[k - j] = R[k],    for j, k = 1 to the order, where R[-k] = R[k]*.
 
-So (I, -ar[0], -ar[1], ...) is the row a of `direct.generalized.whittle`, and its Vf is the noise's
+So (I, -ar[0], -ar[1], ...) is the row a of `schur.whittle`, and its Vf is the noise's
 covariance.
 """
 
@@ -19,9 +19,9 @@ from toepfast._core.rounding import differ_by_rounding
 from toepfast._products.cross_sums import cross_sums
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
 from toepfast.operators.block import as_blocks
-from toepfast.solvers.direct.generalized.formula import finish_definite
-from toepfast.solvers.direct.generalized.steps import run_stepwise
-from toepfast.solvers.direct.generalized.whittle import definite_recursion
+from toepfast.solvers.schur.gohberg_heinig import finish_definite
+from toepfast.solvers.schur.steps import run_stepwise
+from toepfast.solvers.schur.whittle import definite_recursion
 
 
 @dataclass(frozen=True, eq=False)

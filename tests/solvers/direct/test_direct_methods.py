@@ -13,6 +13,7 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.solvers.direct.banded import invert_by_banded_lu
 from toepfast.solvers.direct.dense import invert_by_dense_lu
 from toepfast.solvers.direct.levinson import invert_by_levinson
+from toepfast.solvers.framework.scaled_system import ScaledSystem
 
 
 @pytest.mark.every_width
@@ -39,11 +40,10 @@ def test_definite_methods_at_every_shape_of_tree(rng, family, method):
         assert solution.method == method
 
 
-def test_calls_of_bounded_length_give_the_same_bits(rng, monkeypatch):
+def test_calls_of_bounded_length_give_the_same_bits(rng, short_calls):
     A, b = tf.Toeplitz(*gallery.random_normal(300)), normal(rng, 300)
     expected = {method: tf.solve(A, b, method).x for method in ("levinson", "pivoted")}
-    for module in ("levinson", "gko"):
-        monkeypatch.setattr(f"toepfast.solvers.direct.{module}.ENTRIES_PER_CALL", 1000)
+    short_calls(1000)
     for method, x in expected.items():
         assert np.array_equal(tf.solve(A, b, method).x, x)
 
@@ -86,6 +86,6 @@ def test_memory_is_linear_and_work_is_counted(rng, dtype, method):
 @pytest.mark.parametrize("invert", [invert_by_banded_lu, invert_by_dense_lu, invert_by_levinson])
 @pytest.mark.parametrize("count", [0, 3, 4])
 def test_an_inverse_refuses_a_count_that_does_not_fit(invert, count):
-    inverse = invert(ToeplitzStructure.from_edges(np.array([4.0, 1, 0, 0, 0, 0, 0, 0])), 6.0)
+    inverse = invert(ScaledSystem(ToeplitzStructure.from_edges(np.array([4.0, 1, 0, 0, 0, 0, 0, 0]))))
     with pytest.raises(ValueError, match="count"):
         inverse.product.apply(np.ones(16), np.empty(16), count)

@@ -33,7 +33,7 @@ from toepfast.operators.base import product_of
 from toepfast.operators.splittings import trig_split
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.solvers.framework.convergence import Cycle, IterationState
-from toepfast.solvers.framework.method import Request, ShiftArgument
+from toepfast.solvers.framework.route import Request, ShiftArgument
 from toepfast.solvers.krylov.cg import cg_cycle
 from toepfast.solvers.krylov.gmres import gmres_cycle
 from toepfast.solvers.result import Solution

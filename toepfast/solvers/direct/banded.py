@@ -18,38 +18,23 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from toepfast._core.arrays import Vector
+from toepfast._core.progress import in_parts, items_per_call
 from toepfast._products.base import Product, check_batch
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast.solvers.direct.refinement import ENTRIES_PER_CALL, refinement_with
+from toepfast.solvers import costs
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-from toepfast.solvers.framework.method import Method
+from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
-# A band of at most this many diagonals, besides the main one, goes to LAPACK before anything else.
-_NARROW_BAND = 16
 
-# A wider band goes to LAPACK in place of a quadratic method if it has at most this many diagonals, ...
-_WIDE_BAND = 256
-# ... if n is at least this many times their number, ...
-_LEAST_ORDER_PER_DIAGONAL = 16
-# ... and if its LU factors have at most this many entries: a gigabyte of real ones.
-_MOST_BAND_ENTRIES = 2**27
-
-
-def is_narrow_band(A: ToeplitzStructure) -> bool:
-    """Whether LU is the fastest method."""
-    diagonals = sum(A.bandwidths)
-    return diagonals <= _NARROW_BAND and diagonals < A.shape[0]
-
-
-def is_wide_band(A: ToeplitzStructure) -> bool:
-    """Whether LU is faster than a quadratic method, and fits in memory."""
-    n = A.shape[0]
-    lower, upper = A.bandwidths
+def is_band(n: int, bandwidths: tuple[int, int]) -> bool:
+    """Whether LU in the band is cheaper than a quadratic method, and fits in memory."""
+    lower, upper = bandwidths
     factor_entries = n * (2 * lower + upper + 1)  # row exchanges widen U by the lower bandwidth
-    return (
-        lower + upper <= min(_WIDE_BAND, n // _LEAST_ORDER_PER_DIAGONAL)
-        and factor_entries <= _MOST_BAND_ENTRIES
+    return lower + upper <= min(costs.NARROW_BAND, n - 1) or (
+        lower + upper <= min(costs.WIDEST_BAND, n // costs.ORDER_PER_DIAGONAL)
+        and factor_entries <= costs.MOST_BAND_ENTRIES
     )
 
 
@@ -65,9 +50,8 @@ class _BandedLU(Product):
 
         column = np.concatenate([np.zeros(lower), A.diagonals[n - 1 - upper : n + lower]])
         columns = np.empty((n, column.size), A.dtype)
-        columns_per_call = max(1, ENTRIES_PER_CALL // column.size)
-        for first in range(0, n, columns_per_call):  # fresh memory fills slowly, and Ctrl-C must be heard
-            columns[first : first + columns_per_call] = column
+        for part in in_parts(None, n, items_per_call(1.5 * column.size)):  # fresh memory fills slowly
+            columns[part] = column
         self._factors, self._exchanges, info = factor(columns.T, lower, upper, overwrite_ab=True)
         self.has_zero_pivot = info != 0
 
@@ -86,17 +70,12 @@ class _BandedLU(Product):
         ys.reshape(count, -1)[:] = solutions.T
 
 
-def invert_by_banded_lu(A: ToeplitzStructure, matrix_norm: float) -> Inverse | None:
+def invert_by_banded_lu(system: ScaledSystem[ToeplitzStructure]) -> Inverse | None:
     """The inverse as its LU factors, or None if a pivot is exactly zero."""
-    factors = _BandedLU(A)
+    factors = _BandedLU(system.matrix)
     if factors.has_zero_pivot:
         return None
-    return Inverse(A, matrix_norm, factors, factors.determinant())
+    return Inverse(system.matrix, system.norm, factors, factors.determinant())
 
 
-BANDED = Method(
-    name="banded",
-    structure=ToeplitzStructure,
-    set_up=refinement_with(invert_by_banded_lu),
-    failure=Status.SINGULAR,
-)
+BANDED = direct_route("banded LU", "banded", invert_by_banded_lu, Status.SINGULAR)

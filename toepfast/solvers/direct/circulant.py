@@ -3,14 +3,15 @@
 import numpy as np
 
 from toepfast._structures.circulant import CirculantStructure
-from toepfast.solvers.direct.refinement import refinement_with
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-from toepfast.solvers.framework.method import Method
+from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
 
-def invert_by_fourier(A: CirculantStructure, matrix_norm: float) -> Inverse | None:
+def invert_by_fourier(system: ScaledSystem[CirculantStructure]) -> Inverse | None:
     """The matrix with the reciprocal eigenvalues, or None if an eigenvalue is negligible."""
+    A = system.matrix
     try:
         product = A.inverse().product
     except np.linalg.LinAlgError:
@@ -18,12 +19,7 @@ def invert_by_fourier(A: CirculantStructure, matrix_norm: float) -> Inverse | No
     sign, logabsdet = Determinant.of_pivots(A.eigenvalues())
     if A.dtype.kind != "c":  # the eigenvalues come in conjugate pairs
         sign = np.sign(sign.real)
-    return Inverse(A, matrix_norm, product, Determinant(sign, logabsdet))
+    return Inverse(A, system.norm, product, Determinant(sign, logabsdet))
 
 
-FOURIER = Method(
-    name="fourier",
-    structure=CirculantStructure,
-    set_up=refinement_with(invert_by_fourier),
-    failure=Status.SINGULAR,
-)
+FOURIER = direct_route("Fourier", "fourier", invert_by_fourier, Status.SINGULAR)

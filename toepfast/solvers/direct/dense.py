@@ -3,7 +3,7 @@
 It takes O(n^3) operations and O(n^2) memory, and each solve takes O(n^2).
 """
 
-import dataclasses
+from functools import partial
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
@@ -11,23 +11,19 @@ from scipy.linalg import get_lapack_funcs
 from toepfast._core.arrays import Vector
 from toepfast._products.base import Product, check_batch
 from toepfast._structures.base import Structure
-from toepfast._structures.blockwise import BlockwiseStructure
-from toepfast.solvers.direct.refinement import refinement_with
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-from toepfast.solvers.framework.method import Method
+from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
-#: Up to this order the package may form a matrix without being asked. Factoring it takes about a second.
-LARGEST_DENSE = 4096
-
 # LAPACK's codes for solving with a matrix, with its transpose and with its adjoint.
-_PLAIN, _TRANSPOSE, _ADJOINT = range(3)
+_PLAIN, TRANSPOSE, _ADJOINT = range(3)
 
 
-class _LUSolves(Product):
+class LUSolves(Product):
     """Substitution in the factors of A."""
 
-    def __init__(self, factors: Vector, exchanges: Vector, operation: int) -> None:
+    def __init__(self, factors: Vector, exchanges: Vector, operation: int = _PLAIN) -> None:
         self._factors = factors
         self._exchanges = exchanges
         self._operation = operation
@@ -42,35 +38,32 @@ class _LUSolves(Product):
         ys.reshape(count, -1)[:] = solutions.T
 
 
-def invert_by_dense_lu(A: Structure, matrix_norm: float) -> Inverse | None:
+def lu_determinant(factors: Vector, exchanges: Vector) -> Determinant:
+    """The product of the pivots that LAPACK leaves, with a change of sign for each row exchange."""
+    sign = (-1) ** int(np.count_nonzero(exchanges != np.arange(exchanges.size)))
+    return Determinant.of_pivots(factors.diagonal(), sign)
+
+
+def invert_by_dense_lu(system: ScaledSystem[Structure], label: str | None = None) -> Inverse | None:
     """The inverse as its LU factors, or None if a pivot is exactly zero."""
+    A = system.matrix
     (factor,) = get_lapack_funcs(("getrf",), dtype=A.dtype)
     factors, exchanges, info = factor(A.dense(), overwrite_a=True)
     if info != 0:
         return None
-    sign = (-1) ** int(np.count_nonzero(exchanges != np.arange(exchanges.size)))
     return Inverse(
         A,
-        matrix_norm,
-        _LUSolves(factors, exchanges, _PLAIN),
-        Determinant.of_pivots(factors.diagonal(), sign),
-        adjoint=None if A.is_persymmetric else _LUSolves(factors, exchanges, _ADJOINT),
+        system.norm,
+        LUSolves(factors, exchanges),
+        lu_determinant(factors, exchanges),
+        adjoint=None if A.is_persymmetric else LUSolves(factors, exchanges, _ADJOINT),
+        label=label,
     )
 
 
-def _cost(A: Structure) -> float:
-    """Forming the matrix, and 2 n^3 / 3 operations at about 40 Gflop/s."""
-    n = A.shape[0]
-    return 100e3 + 5.0 * n**2 + n**3 / 60
+DENSE = direct_route("dense LU", "dense", invert_by_dense_lu, Status.SINGULAR)
 
-
-DENSE = Method(
-    name="dense",
-    structure=Structure,
-    cost=_cost,
-    set_up=refinement_with(invert_by_dense_lu),
-    failure=Status.SINGULAR,
+#: After GKO, dense LU reports that method's name. But a factorization shows that its solves are quadratic.
+DENSE_AFTER_GKO = direct_route(
+    "dense LU", "pivoted", partial(invert_by_dense_lu, label="dense"), Status.SINGULAR
 )
-
-#: Block matrices have no fast elimination with pivoting, so that name stands for this one.
-BLOCK_PIVOTED = dataclasses.replace(DENSE, name="pivoted", structure=BlockwiseStructure)

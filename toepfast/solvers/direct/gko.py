@@ -54,7 +54,6 @@ An integer array, `order`, has two rows of the same length and then one more ent
 | CHOICE | the result of the search for a pivot |
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -63,7 +62,7 @@ from operator import add
 import numpy as np
 
 from toepfast._core.arrays import COMPLEX, REAL, Vector
-from toepfast._core.progress import report_progress
+from toepfast._core.progress import in_parts, items_per_call
 from toepfast._fft.roots import unit_roots
 from toepfast._products.base import Product, check_batch
 from toepfast._runtime.cpu import WIDTH
@@ -77,13 +76,11 @@ from toepfast._simd.views import ComplexView, RealView
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._transforms.eigenvalues import column_of, eigenvalues_of
 from toepfast._vectors import blas1
-from toepfast.solvers import costs
-from toepfast.solvers.direct.dense import LARGEST_DENSE, invert_by_dense_lu
+from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.gohberg_semencul import inverse_from_generators, right_hand_sides
-from toepfast.solvers.direct.refinement import ENTRIES_PER_CALL, refinement_with
-from toepfast.solvers.framework.convergence import SINGULAR_CONDITION
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-from toepfast.solvers.framework.method import Method
+from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
 #: The steps from one orthogonalization to the next, and the columns of U that are made again together.
@@ -100,7 +97,7 @@ ROW_NUMBERS, COLUMN_NUMBERS, CHOICE = range(3)
 # What must move when two rows of C are exchanged.
 _MOVED_WITH_A_ROW = (G, G + 1, Y, Y + 1, HALF_OVER_S, ENTRIES)
 
-# What must move when two columns are.
+# What must move when two columns are exchanged.
 _MOVED_WITH_A_COLUMN = (H, H + 1, INITIAL_H, INITIAL_H + 1, HALF_OVER_W)
 
 # Rows are this many doubles, one cache line, longer than their whole blocks. Otherwise a length that is a
@@ -125,7 +122,7 @@ class _Work:
         return ComplexView(*map(RealView, planes))
 
     def pair(self, row: int, at: Span | Integer) -> list[Complex]:
-        """The same entries of both rows of a pair."""
+        """The entries at one place in both rows of a pair."""
         return [self[row + k][at] for k in (0, 1)]
 
     def set_pair(self, row: int, at: Span | Integer, values: Sequence[Complex]) -> None:
@@ -402,19 +399,18 @@ def eliminate(
     row_numbers[:] = column_numbers[:] = np.arange(n)
     arguments = (work, _cotangents(n), order, n)
 
-    steps_per_call = max(1, ENTRIES_PER_CALL // n)
-    for first in range(0, n, steps_per_call):
-        report_progress("Eliminating", 1 - (1 - first / n) ** 2)
-        gko_eliminate(*arguments, first, min(first + steps_per_call, n))
+    def share(steps_done: float) -> float:
+        return 1 - (1 - steps_done) ** 2
+
+    for part in in_parts("Eliminating", n, items_per_call(1.5 * n), share=share):
+        gko_eliminate(*arguments, part.start, part.stop)
     pivots = planes[PIVOTS].T.copy().view(COMPLEX).ravel()
     if not (np.isfinite(pivots).all() and pivots.all()):
         return None
 
     if substitute:
-        blocks_per_call = max(1, steps_per_call // BLOCK)
-        for first in range(0, blocks, blocks_per_call):
-            report_progress("Substituting", 1 - (1 - first / blocks) ** 2)
-            gko_substitute(*arguments, first, min(first + blocks_per_call, blocks))
+        for part in in_parts("Substituting", blocks, items_per_call(1.5 * n * BLOCK), share=share):
+            gko_substitute(*arguments, part.start, part.stop)
 
     solutions = np.empty_like(sides)
     transformed = np.empty(n, COMPLEX)  # F~ x, with the exchanges of columns undone
@@ -444,46 +440,32 @@ class _Elimination(Product):
             solutions[pair] = np.nan if result is None else result[0]
 
 
-def _last_resort(elimination: Inverse) -> Inverse | None:
-    """The elimination can fail from a condition of about 1e12 on, where dense LU still succeeds."""
-    A = elimination.matrix
-    if elimination.is_fit or elimination.condition >= SINGULAR_CONDITION or A.shape[0] > LARGEST_DENSE:
-        return elimination
-    dense = invert_by_dense_lu(A, elimination.matrix_norm)
-    return dense and dataclasses.replace(dense, label="dense")
-
-
-def invert_by_pivoting(A: ToeplitzStructure, matrix_norm: float) -> Inverse | None:
-    """The inverse by the Gohberg-Semencul formula if that is fit, and otherwise by repeated elimination.
-
-    None if elimination breaks down.
-    """
-    result = eliminate(A, right_hand_sides(A))
+def _invert_by_formula(system: ScaledSystem[ToeplitzStructure]) -> Inverse | Status | None:
+    """The Gohberg-Semencul formula. The pivots are trusted however much refinement its generators need."""
+    result = eliminate(system.matrix, right_hand_sides(system.matrix))
     if result is None:
-        return None
-    solutions, determinant = result
-    inverse = inverse_from_generators(A, matrix_norm, solutions, determinant=None)
-    if inverse is None or not inverse.is_fit:
-        return _last_resort(Inverse(A, matrix_norm, _Elimination(A), determinant, label="elimination"))
-    inverse.determinant = determinant  # which is trusted however much refinement the solutions needed
+        return Status.SINGULAR
+    solutions, system.findings.determinant = result
+    inverse = inverse_from_generators(system, solutions, determinant=None)
+    if inverse is not None:
+        inverse.determinant = system.findings.determinant
     return inverse
 
 
-def determinant_by_elimination(A: ToeplitzStructure) -> Determinant:
+def _invert_by_elimination(system: ScaledSystem[ToeplitzStructure]) -> Inverse | Status:
+    """This can fail from a condition of about 1e12 on, where dense LU still succeeds if it is in reach."""
+    A = system.matrix
+    inverse = Inverse(A, system.norm, _Elimination(A), system.findings.determinant, label="elimination")
+    may_be_regular = inverse.condition < tolerances.SINGULAR_CONDITION and A.shape[0] <= costs.LARGEST_DENSE
+    return inverse if inverse.is_fit or may_be_regular else Status.SINGULAR
+
+
+def determinant_by_elimination(system: ScaledSystem[ToeplitzStructure]) -> Determinant:
     """det A, for an inverse that came without it."""
+    A = system.matrix
     result = eliminate(A, np.zeros((2, A.shape[0]), A.dtype), substitute=False)
     return Determinant(0, -math.inf) if result is None else result[1]
 
 
-def _cost(A: ToeplitzStructure) -> float:
-    """The formula and the elimination, with factors that are fitted as `costs` describes."""
-    return 2 * costs.gohberg_semencul(A) + 2.8 * A.shape[0] ** 2
-
-
-PIVOTED = Method(
-    name="pivoted",
-    structure=ToeplitzStructure,
-    cost=_cost,
-    set_up=refinement_with(invert_by_pivoting),
-    failure=Status.SINGULAR,
-)
+GKO = direct_route("GKO", "pivoted", _invert_by_formula)
+GKO_FOR_EACH_SOLVE = direct_route("GKO for each solve", "pivoted", _invert_by_elimination)

@@ -25,7 +25,7 @@ The two terms can be far larger than their difference, which magnifies any error
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -52,14 +52,12 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import conjugate_reversal, norm
 from toepfast._vectors.gram_schmidt import orthogonalize
+from toepfast.solvers import tolerances
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-
-# Refinement stops when the generators have a backward error of at most this: a few machine epsilons.
-_REFINED_ERROR = 1e-15
-
-# If the unrefined generators have a larger backward error than this, the method that made them was not stable
-# on this matrix, and its determinant is dropped. Empirical.
-_STABLE_ERROR = 1e-13
+from toepfast.solvers.framework.route import Request, Route
+from toepfast.solvers.framework.scaled_system import ScaledSystem
+from toepfast.solvers.result import Status
 
 # The most steps of refinement. It also stops as soon as a step fails to halve the error.
 _MOST_REFINEMENTS = 8
@@ -213,8 +211,7 @@ def _residuals(
 
 
 def inverse_from_generators(
-    A: ToeplitzStructure,
-    matrix_norm: float,
+    system: ScaledSystem[ToeplitzStructure],
     generators: Vector,
     determinant: Determinant | None,
     definite: bool = False,
@@ -225,6 +222,7 @@ def inverse_from_generators(
     formula improves as they do, so this is Newton's method. If A is Hermitian and `definite`, only x is
     refined, and y follows from it.
     """
+    A, matrix_norm = system.matrix, system.norm
     count = 1 if definite else 2
     sides = right_hand_sides(A)[:count]
     inverse = None
@@ -236,10 +234,10 @@ def inverse_from_generators(
         if not error < previous_error / 2:
             break
         previous_error = error
-        if step == 0 and error > _STABLE_ERROR:
+        if step == 0 and error > tolerances.STABLE_GENERATORS:
             determinant = None
         inverse = Inverse(A, matrix_norm, GohbergSemenculProduct(generators), determinant, generators)
-        if error <= _REFINED_ERROR:
+        if error <= tolerances.GENERATOR_BACKWARD_ERROR:
             break
 
         corrected = np.zeros_like(generators)  # a new array, since `inverse` keeps the old one
@@ -249,3 +247,36 @@ def inverse_from_generators(
         if definite:
             _derive_y_from_x(generators)
     return inverse
+
+
+def generators_by(
+    solve: Callable[[Vector], Vector | None], A: ToeplitzStructure, definite: bool = False
+) -> Vector | None:
+    """The generators from a solver, or None if that fails. For a `definite` A it solves only for x."""
+    generators = right_hand_sides(A)
+    for side in generators[: 1 if definite else 2]:
+        if (solution := solve(side)) is None:
+            return None
+        side[:] = solution
+    if definite:
+        _derive_y_from_x(generators)
+    return generators
+
+
+def inverse_by(iteration: Route) -> Route:
+    """The route that makes the inverse from the solutions of a `budgeted` Krylov route."""
+
+    def invert(system: ScaledSystem[ToeplitzStructure]) -> Inverse | None:
+        attempt = iteration.run(system, Request())
+
+        def solve(b: Vector) -> Vector | None:
+            state = system.new_state(b, rtol=None)
+            state.start_from(None)
+            return state.x if attempt.run_within_budget(state) is Status.CONVERGED else None
+
+        definite = iteration.method == "cg" and system.matrix.is_hermitian
+        generators = generators_by(solve, system.matrix, definite)
+        return None if generators is None else inverse_from_generators(system, generators, None, definite)
+
+    route = direct_route(f"inverse by {iteration.name}", iteration.method, invert, Status.STAGNATED)
+    return route._replace(gate=iteration.gate, steps=iteration.steps)

@@ -18,8 +18,8 @@ One loop updates the vectors and sums the next alpha, beta and xi. For a Hermiti
 conjugated and lambda = conj(kappa), which halves the work. The pivots are those of Gaussian elimination
 without exchanges, so their product is the determinant, and a small one makes the recursion unstable.
 
-The `LEVINSON` method leaves out x, and turns the last a and d into the Gohberg-Semencul formula.
-`small_systems` solves for x directly, also in the batched layout, where a vector register holds the same
+The `LEVINSON` route leaves out x, and turns the last a and d into the Gohberg-Semencul formula.
+`small.batch` solves for x directly, also in the batched layout, where a vector register holds the same
 entry of WIDTH systems. The work array is of the matrix's dtype, and has these rows:
 
 | Row | Contents |
@@ -42,7 +42,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._core.progress import report_progress
+from toepfast._core.progress import in_parts, items_per_call
 from toepfast._products.base import VectorwiseProduct
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned
@@ -55,12 +55,10 @@ from toepfast._simd.values import Number, Real, constant_like, from_parts, recip
 from toepfast._simd.views import RealView
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors.blas1 import conjugate_reversal
-from toepfast.solvers import costs
 from toepfast.solvers.direct.gohberg_semencul import from_levinson_vectors, inverse_from_generators
-from toepfast.solvers.direct.refinement import ENTRIES_PER_CALL, refinement_with
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
-from toepfast.solvers.framework.method import Method
-from toepfast.solvers.result import Status
+from toepfast.solvers.framework.scaled_system import ScaledSystem
 
 # The rows of the table above, and their number.
 DIAGONALS = 0
@@ -73,16 +71,6 @@ _ALPHA, _BETA, _XI = range(3)
 #: The zeros before the first entry of a row, and the least number after its last.
 MARGIN = 2 * WIDTH
 
-# A kernel call visits this many times ENTRIES_PER_CALL, since an entry costs far less here than in `gko`.
-_CALL_LENGTH_FACTOR = 8
-
-# Above this condition, the pivots of a matrix that is not definite are far less accurate than those of
-# elimination with pivoting, so they are not used for the determinant. Empirical.
-TRUSTED_CONDITION = 1e5
-
-#: The same for a definite matrix, and for one tree of Schur steps too. Up to it, the logarithm of the
-#: determinant keeps about seven digits.
-TRUSTED_DEFINITE_CONDITION = 1e9
 
 _Size = TypeVar("_Size", int, Index)
 
@@ -315,11 +303,10 @@ def _run(take_steps: Callable[..., None], diagonals: Vector, b: Vector | None = 
     if b is not None:
         rows[B] = b
 
-    steps_per_call = max(1, _CALL_LENGTH_FACTOR * ENTRIES_PER_CALL // n)
-    for first in range(0, max(n - 1, 1), steps_per_call):  # even n = 1 needs a call, for order 0
-        report_progress("Levinson", (first / n) ** 2)
-        last = min(first + steps_per_call, n - 1)
-        take_steps(work, n, first, last)
+    # Even n = 1 needs a call, for order 0.
+    for part in in_parts("Levinson", max(n - 1, 1), items_per_call(0.2 * n), share=lambda done: done**2):
+        last = min(part.stop, n - 1)
+        take_steps(work, n, part.start, last)
         if not np.isfinite(rows[PIVOTS, last]):
             rows[X] = np.nan
             break
@@ -355,35 +342,18 @@ def is_definite(pivots: Vector) -> bool:
     return bool((pivots.real > 0).all() or (pivots.real < 0).all())
 
 
-def invert_by_levinson(A: ToeplitzStructure, matrix_norm: float) -> Inverse | None:
+def invert_by_levinson(system: ScaledSystem[ToeplitzStructure]) -> Inverse | None:
     """The inverse by the Gohberg-Semencul formula, or None if the recursion breaks down."""
+    A = system.matrix
+    system.findings.has_tried_pivots = True
     a, d, _, pivots = recurse(A.diagonals, A.is_hermitian)
     if not (np.isfinite(pivots).all() and pivots.all()):
         return None
     definite = A.is_hermitian and is_definite(pivots)
     generators = from_levinson_vectors(a, d, pivots[-1])
-    inverse = inverse_from_generators(A, matrix_norm, generators, Determinant.of_pivots(pivots), definite)
-    trusted_condition = TRUSTED_DEFINITE_CONDITION if definite else TRUSTED_CONDITION
-    if inverse is not None and inverse.condition > trusted_condition:
-        inverse.determinant = None
-    return inverse
+    inverse = inverse_from_generators(system, generators, Determinant.of_pivots(pivots), definite)
+    system.findings.rough_inverse = inverse.product if inverse else None
+    return inverse and inverse.with_trusted_pivots(definite)
 
 
-def _cost(A: ToeplitzStructure) -> float:
-    """The formula and the recursion, with factors that are fitted as `costs` describes.
-
-    A matrix that is not Hermitian takes twice the operations, and mostly needs more refinement too.
-    """
-    n = A.shape[0]
-    if A.is_hermitian:
-        return costs.gohberg_semencul(A) + 0.13 * n * n
-    return 2 * costs.gohberg_semencul(A) + 0.2 * n * n
-
-
-LEVINSON = Method(
-    name="levinson",
-    structure=ToeplitzStructure,
-    cost=_cost,
-    set_up=refinement_with(invert_by_levinson),
-    failure=Status.UNSTABLE,
-)
+LEVINSON = direct_route("Levinson", "levinson", invert_by_levinson)

@@ -1,16 +1,19 @@
 """Iterative refinement, x <- x + M (b - A x), by which every direct method solves.
 
 `Refinement` is an attempt on one right-hand side, with a start, a callback or a limit on steps if need be.
-`block_refinement` takes the usual case, any number of columns from x = 0, in compiled code.
+`multicolumn_refinement` takes the usual case, any number of columns from x = 0, in compiled code.
+`RefinedProduct` makes a better inverse of a rough one, by a measure of error that the caller gives.
 """
 
 from collections.abc import Callable
-from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from toepfast._core.lazy import lazy
+from toepfast._core.arrays import Vector
+from toepfast._products.base import Product, VectorwiseProduct
 from toepfast._runtime.memory import aligned
+from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast.solvers.framework.attempts import Attempt
 from toepfast.solvers.framework.convergence import (
@@ -20,12 +23,9 @@ from toepfast.solvers.framework.convergence import (
     tightened_if_small,
 )
 from toepfast.solvers.framework.inverse import Accuracy, Inverse
-from toepfast.solvers.framework.method import Matrix, Method, Request
+from toepfast.solvers.framework.route import Request, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
-
-#: A kernel call of a quadratic method visits about this many entries, so that Ctrl-C is heard between calls.
-ENTRIES_PER_CALL = 2**25
 
 # A fit inverse gains at least a digit with each step, so this many reach any tolerance that can be reached.
 _MOST_STEPS = 20
@@ -37,26 +37,24 @@ def target_of(inverse: Inverse) -> float:
     return tightened_if_small(target, inverse.matrix.shape[0])
 
 
+#: A direct method. In place of an inverse it may give a status, or None for the usual failure of its route.
+Invert: TypeAlias = Callable[[ScaledSystem[Any]], Inverse | Status | None]
+
+
 class Refinement(Attempt):
-    """Refinement with an inverse that `invert` builds on first use. A step is one product with it."""
+    """Refinement with the result of a direct method, if that is a fit inverse. A step is one product."""
 
-    def __init__(self, name: str, failure: Status, invert: Callable[[], Inverse | None]) -> None:
-        super().__init__(name, failure)
-        self._invert = invert
-
-    @lazy
-    def _fit_inverse(self) -> Inverse | None:
-        with np.errstate(all="ignore"):  # a breakdown leaves NaN, which the test of fitness then finds
-            inverse = self._invert()
-            return inverse if inverse is not None and inverse.is_fit else None
+    def __init__(self, found: Inverse | Status | None, failure: Status) -> None:
+        super().__init__(found if isinstance(found, Status) else failure)
+        self._fit_inverse = found if isinstance(found, Inverse) and found.is_fit else None
 
     @property
     def inverse(self) -> Inverse | None:
         return self._fit_inverse
 
     @property
-    def gives_way(self) -> bool:
-        return self._fit_inverse is None and self.failure is not Status.SINGULAR
+    def has_no_inverse(self) -> bool:
+        return self._fit_inverse is None
 
     @property
     def condition(self) -> float | None:
@@ -91,15 +89,61 @@ class Refinement(Attempt):
                 if state.record_measured_step() or not state.r_norm < previous_r_norm / 2:
                     return
 
-        return iterate(state, refine_while_the_residual_halves)
+        return iterate(state, refine_while_the_residual_halves, state.steps_left)
 
 
-def refinement_with(
-    invert: Callable[[Matrix, float], Inverse | None],
-) -> Callable[[Method[Matrix], ScaledSystem[Matrix], Request], list[Attempt]]:
-    """The `Method.set_up` of a direct method. `invert` takes A and |A|, and may return None."""
+def direct_route(name: str, method: str, invert: Invert, failure: Status = Status.UNSTABLE) -> Route:
+    """The route that refines with what a direct method gives. `failure` is what a lack of that means."""
 
-    def set_up(method: Method[Matrix], system: ScaledSystem[Matrix], request: Request) -> list[Attempt]:
-        return [Refinement(method.name, method.failure, partial(invert, system.matrix, system.norm))]
+    def set_up(system: ScaledSystem[Structure], request: Request) -> Attempt:
+        with np.errstate(all="ignore"):  # a breakdown leaves NaN, which the test of fitness then finds
+            return Refinement(invert(system), failure)
 
-    return set_up
+    return Route(name, method, set_up)
+
+
+class Measured(NamedTuple):
+    """The residual of some x, and the error of x in any sense."""
+
+    r: Vector
+    error: float
+
+
+class RefinedProduct(VectorwiseProduct):
+    """A solver, refined until the error is at most `goal`, or a step leaves over the share `weakest`."""
+
+    def __init__(
+        self,
+        solver: Product,
+        measure: Callable[[Vector, Vector], Measured],
+        goal: float,
+        weakest: float,
+        most_steps: int,
+    ) -> None:
+        """`measure` takes b and x."""
+        self._solver = solver
+        self._measure = measure
+        self._rule = goal, weakest, most_steps
+
+    def refine(self, b: Vector, x: Vector) -> float:
+        """Improve x in place. Returns its error."""
+        goal, weakest, most_steps = self._rule
+        r, error = self._measure(b, x)
+        for _ in range(most_steps):
+            if not error > goal:
+                break
+            new_x = np.empty_like(x)
+            self._solver.apply(r, new_x)
+            new_x += x
+            r, new_error = self._measure(b, new_x)
+            has_gained_enough = new_error < weakest * error
+            if new_error < error:
+                x[:], error = new_x, new_error
+            if not has_gained_enough:
+                break
+        return error
+
+    def apply_to_vector(self, x: Vector, y: Vector) -> None:
+        with np.errstate(all="ignore"):  # an overflow is reported by the caller
+            self._solver.apply(x, y)
+            self.refine(x, y)

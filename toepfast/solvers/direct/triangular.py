@@ -26,7 +26,7 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
-from toepfast._core.progress import report_progress
+from toepfast._core.progress import in_parts, items_per_call, report_progress
 from toepfast._core.rounding import SMALLEST_NORMAL
 from toepfast._products.base import Product, check_batch, each_vector
 from toepfast._products.toeplitz import toeplitz_product
@@ -35,21 +35,15 @@ from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index, loop
 from toepfast._simd.staging import kernel
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast.solvers.direct.refinement import ENTRIES_PER_CALL, refinement_with
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Accuracy, Determinant, Inverse
-from toepfast.solvers.framework.method import Method
 from toepfast.solvers.framework.norms import norm_of_any_size
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
 BLOCK = 1024
 
-# Up to this bandwidth, plain substitution is the faster way.
-_WIDEST_PLAIN = 6 * BLOCK
-
-# A block is kept if the errors of its convolutions are at most this times eps w[i]. The rounding of a plain
-# sum of thousands of terms can be as large.
-_TOLERATED_ERROR = 16
 
 # The lower bound on w[i] takes the terms of so many leading diagonals.
 _LEADING_DIAGONALS = 8
@@ -128,10 +122,10 @@ class _ForwardSubstitution(Product):
 
     def _plainly(self, bs: Vector, xs: Vector, first: int, last: int) -> None:
         """In calls of bounded length, so that Ctrl-C is heard."""
-        rows_per_call = max(1, ENTRIES_PER_CALL // (self._t.size * (xs.size // self._n)))
-        for start in range(first, last, rows_per_call):
-            stop = min(start + rows_per_call, last)
-            substitute(self._reversed_t, self._over_diagonal, bs, xs, self._n, start, stop)
+        row_cost = self._t.size * (xs.size // self._n)
+        for part in in_parts(None, last - first, items_per_call(row_cost)):
+            rows = first + part.start, first + part.stop
+            substitute(self._reversed_t, self._over_diagonal, bs, xs, self._n, *rows)
 
     @lazy
     def _bands(self) -> list[_Band]:
@@ -158,7 +152,7 @@ class _ForwardSubstitution(Product):
             last = min(first + BLOCK, n)
             substitute(near_t, self._over_diagonal, remaining, x, n, first, last)
             if errors[first:last].any():
-                tolerated = _TOLERATED_ERROR * (
+                tolerated = tolerances.CONVOLUTION_UNITS * (
                     self._least_row_sizes(b, x, first, last, peak) + SMALLEST_NORMAL
                 )
                 if not ((errors[first:last] <= tolerated) & (tolerated < math.inf)).all():
@@ -182,7 +176,7 @@ class _ForwardSubstitution(Product):
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         check_batch(xs, ys, count, (self._n, self._n))
-        if self._t.size <= _WIDEST_PLAIN:
+        if self._t.size <= costs.WIDEST_PLAIN_TRIANGLE:
             self._plainly(xs, ys, 0, self._n)
             return
         with np.errstate(all="ignore"):  # an x that overflows is reported by the caller
@@ -202,8 +196,9 @@ class _ReversedBothWays(Product):
         ys[:] = images[::-1]
 
 
-def invert_by_substitution(A: ToeplitzStructure, matrix_norm: float) -> Inverse | None:
+def invert_by_substitution(system: ScaledSystem[ToeplitzStructure]) -> Inverse | None:
     """The inverse, unless the diagonal is zero or has no reciprocal in float64."""
+    A = system.matrix
     n = A.shape[0]
     lower, upper = A.bandwidths
     diagonals = A.diagonals
@@ -213,7 +208,7 @@ def invert_by_substitution(A: ToeplitzStructure, matrix_norm: float) -> Inverse 
     product: Product = _ForwardSubstitution(t, n)
     return Inverse(
         A,
-        matrix_norm,
+        system.norm,
         _ReversedBothWays(product) if upper else product,
         Determinant.of_pivots(np.full(n, t[0])),
         accuracy=Accuracy.ENTRYWISE,
@@ -221,14 +216,4 @@ def invert_by_substitution(A: ToeplitzStructure, matrix_norm: float) -> Inverse 
     )
 
 
-def _needs_triangular(system: ScaledSystem[ToeplitzStructure]) -> str | None:
-    return None if 0 in system.matrix.bandwidths else "a triangular matrix"
-
-
-TRIANGULAR = Method(
-    name="triangular",
-    structure=ToeplitzStructure,
-    unmet_need=_needs_triangular,
-    set_up=refinement_with(invert_by_substitution),
-    failure=Status.SINGULAR,
-)
+TRIANGULAR = direct_route("substitution", "triangular", invert_by_substitution, Status.SINGULAR)

@@ -1,6 +1,6 @@
 """Runs a fallback chain of attempts on each right-hand side, and assembles the result."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +9,16 @@ from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.lazy import lazy
 from toepfast._structures.base import Structure
 from toepfast._vectors.scaling import exponent_of, is_representable, times_power_of_two
-from toepfast.solvers.direct.block_refinement import refine_block
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.direct.multicolumn_refinement import refine_block
 from toepfast.solvers.driver.conditioning import Suspicion, examine, suspicion_from
-from toepfast.solvers.driver.least_residual import SMALL_RESIDUAL, LeastResidual
-from toepfast.solvers.framework.attempts import Attempt, first_viable
-from toepfast.solvers.framework.convergence import SINGULAR_CONDITION, IterationState
-from toepfast.solvers.framework.norms import condition_shown_by
+from toepfast.solvers.driver.least_residual import LeastResidual
+from toepfast.solvers.framework.attempts import NO_INVERSE, Attempt, FallbackChain
+from toepfast.solvers.framework.convergence import IterationState
+from toepfast.solvers.framework.route import Answer, Gate, Request, Role, Route, record
 from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.messages import Caller, condition_warning, explain, failure, warn
+from toepfast.solvers.messages import Caller, condition_warning, explain, failure
 from toepfast.solvers.result import Solution, Status
-
-# With `rtol`, the check for a singular matrix gets this many times the steps that the solve took, ...
-_CHECK_STEPS_PER_STEP = 3
-# ... and this many more. Without `rtol` it gets as many as any solve.
-_EXTRA_CHECK_STEPS = 50
 
 # These end the chain: no later attempt could change them.
 _FINAL = (Status.CONVERGED, Status.SINGULAR, Status.OUT_OF_RANGE)
@@ -47,22 +43,32 @@ def singularity_warning(suspicion: Suspicion, caller: Caller) -> str:
 
 
 def _run_in_turn(
-    attempts: Iterable[Attempt], state: IterationState, x0: Vector | None, maxiter: int | None
-) -> tuple[Status, Attempt]:
+    chain: FallbackChain, state: IterationState, x0: Vector | None, maxiter: int | None
+) -> tuple[Status, Route, Attempt]:
     """Run attempts until one reaches a final status or uses up `maxiter`. Returns the last."""
     state.start_from(x0)
-    if x0 is not None and not state.r_norm <= SINGULAR_CONDITION * state.b_norm:
+    if x0 is not None and not state.r_norm <= tolerances.SINGULAR_CONDITION * state.b_norm:
         x0 = None  # b is lost in the rounding of this residual, or it overflows, so zero is a better start
         state.start_from(None)
     first_r_norm = state.r_norm
-    for attempt in attempts:
+    for route, attempt in chain:
         # Each goes on from the iterate of the one before, unless that is worse than the start, or NaN.
         if not state.r_norm <= first_r_norm:
             state.start_from(x0)
-        status = attempt.run(state, None if maxiter is None else maxiter - state.steps_taken)
+        steps_before = state.steps_taken
+        status = attempt.run(state, None if maxiter is None else maxiter - steps_before)
+        outcome = NO_INVERSE if attempt.has_no_inverse else _outcome(status, state.steps_taken - steps_before)
+        record(chain.trace, route, outcome)
         if status in _FINAL or state.steps_taken == maxiter:
             break
-    return status, attempt
+    return status, route, attempt
+
+
+def _outcome(status: Status, steps: int) -> str:
+    taken = f" {'in' if status is Status.CONVERGED else 'after'} {steps} step{'s' * (steps != 1)}" * (
+        steps > 0
+    )
+    return f"answered{taken}" if status is Status.CONVERGED else f"failed{taken} ({status})"
 
 
 def _with_column(history: Vector, k: int, residuals: Vector) -> Vector:
@@ -75,27 +81,28 @@ def _with_column(history: Vector, k: int, residuals: Vector) -> Vector:
 
 
 class Driver:
-    """One call's work on one system. It raises and warns of nothing itself."""
+    """One call's work on one system. `lstsq` and the drop-in each have a subclass with their own rules."""
 
-    def __init__(
-        self, system: ScaledSystem[Structure], attempts: Iterable[Attempt], options: Options
-    ) -> None:
+    def __init__(self, system: ScaledSystem[Structure], chain: FallbackChain, options: Options) -> None:
         self._system = system
-        self._attempts = attempts
+        self._chain = chain
         self._options = options
         #: What the caller should be warned of: the first thing that came up, if any did.
         self.warning: str | None = None
         self._has_examined = False
 
-    def solve(self, b: Vector, x0: Vector | None) -> tuple[Solution, str]:
-        """Solve for a vector or a block of columns, which is finite and not empty.
+    def solve(self, b: Vector, x0: Vector | None = None) -> Solution:
+        """Solve for a vector or a block of columns, which is finite and not empty. It warns of nothing."""
+        solution, subject = self._solve(b, x0)
+        if self._options.raise_on_failure and not solution.converged:
+            raise failure(solution, subject)
+        return solution
 
-        Also returns what to call the right-hand side that the status describes.
-        """
+    def _solve(self, b: Vector, x0: Vector | None) -> tuple[Solution, str]:
+        """Also returns what to call the right-hand side that the status describes."""
         b = self._system.permuted(b)
         if b.ndim == 1:
             return self._solve_column(b, x0), "b"
-        self._attempts = list(self._attempts)
         solution, worst = self._solve_block(b, x0)
         return solution, f"b[:, {worst}]"
 
@@ -103,7 +110,7 @@ class Driver:
 
     @lazy
     def _least_residual(self) -> LeastResidual:
-        return LeastResidual(self._system)
+        return LeastResidual(self._system, self._chain.trace)
 
     def _suspicion_after_success(self, attempt: Attempt, steps_taken: int) -> Suspicion | None:
         if attempt.condition is not None or self._has_examined:
@@ -112,7 +119,9 @@ class Driver:
         if self._options.rtol is None:
             return examine(self._system, attempt, steps=None)
         # Whoever sets rtol may want a rough answer fast. So the check is short, and only a proof is reported.
-        suspicion = examine(self._system, attempt, _CHECK_STEPS_PER_STEP * steps_taken + _EXTRA_CHECK_STEPS)
+        suspicion = examine(
+            self._system, attempt, costs.CHECK_STEPS_PER_STEP * steps_taken + costs.EXTRA_CHECK_STEPS
+        )
         return suspicion if suspicion is not None and suspicion.is_proven else None
 
     def _warning_after_success(self, attempt: Attempt, state: IterationState) -> str | None:
@@ -123,30 +132,8 @@ class Driver:
             and (detail := state.accuracy_warning) is not None
         ):
             return condition_warning(state.least_condition, detail, caller)
-        if caller is Caller.LSTSQ:  # where any rank is in order
-            return None
         suspicion = self._suspicion_after_success(attempt, state.steps_taken)
         return None if suspicion is None else singularity_warning(suspicion, caller)
-
-    def _make_the_best_of(self, status: Status, state: IterationState) -> Status:
-        """Leave the x with the least residual in the state. For the drop-in, a small one is a success."""
-        A = self._system.matrix
-        condition = condition_shown_by(state.x, A, self._system.norm)
-        is_singular = status is not Status.TOO_LARGE
-        share = self._least_residual.improve(state.b, state.x, is_singular)
-        state.recompute()
-        if self._options.caller is not Caller.DROP_IN or share > SMALL_RESIDUAL:
-            return status
-        detail = f"x is one of many that leave a small residual, here {share:.0e} of |b|"
-        self.warning = self.warning or condition_warning(condition, detail, Caller.DROP_IN, is_singular)
-        return Status.CONVERGED
-
-    def _lessen_residual(self, state: IterationState) -> None:
-        """Replace a backward stable x by one with a smaller residual, if that residual counts as small."""
-        x = state.x.copy()
-        if self._least_residual.improve(state.b, x, is_singular=True) <= SMALL_RESIDUAL:
-            state.x[:] = x
-            state.recompute()
 
     def _check_range(self, state: IterationState, exponent: int) -> Status:
         """x 2^exponent is at the edge of float64. Round x as that does, and test it again."""
@@ -155,24 +142,18 @@ class Driver:
             return Status.OUT_OF_RANGE
         state.x[:] = rounded
         state.recompute()
-        if state.proven_status() is Status.CONVERGED:
-            return Status.CONVERGED
-        if self._options.caller is Caller.DROP_IN and state.r_norm <= SMALL_RESIDUAL * state.b_norm:
-            self.warning = (
-                self.warning or "x is so small that it has lost digits to underflow. Rescale A or b"
-            )
-            return Status.CONVERGED
-        return Status.OUT_OF_RANGE
+        return self._judge_rounded(state)
+
+    def _judge_rounded(self, state: IterationState) -> Status:
+        return Status.CONVERGED if state.proven_status() is Status.CONVERGED else Status.OUT_OF_RANGE
 
     def _conclude(self, status: Status, attempt: Attempt, state: IterationState) -> Status:
-        """The final status of a column, and any warning."""
-        caller = self._options.caller
+        """The final status of a column, and any warning. For a singular matrix it leaves the best x."""
         if status is Status.CONVERGED:
             self.warning = self.warning or self._warning_after_success(attempt, state)
-            if caller is Caller.DROP_IN and self.warning is not None and not state.expects_growth:
-                self._lessen_residual(state)
-        elif caller is Caller.DROP_IN or (status in _FINAL and caller is not Caller.LSTSQ):
-            return self._make_the_best_of(status, state)
+        elif status in _FINAL:
+            self._least_residual.improve(state.b, state.x, is_singular=True)
+            state.recompute()
         return status
 
     # Columns and blocks
@@ -193,7 +174,7 @@ class Driver:
 
         callback = None if options.callback is None else report
         state = system.new_state(times_power_of_two(b, -b_exponent), options.rtol, callback)
-        status, attempt = _run_in_turn(self._attempts, state, x0, options.maxiter)
+        status, route, attempt = _run_in_turn(self._chain, state, x0, options.maxiter)
         status = self._conclude(status, attempt, state)
         if status is Status.CONVERGED and x_exponent and not is_representable(state.x, x_exponent):
             status = self._check_range(state, x_exponent)
@@ -201,10 +182,11 @@ class Driver:
             x=times_power_of_two(state.x, x_exponent),
             status=status,
             message=explain(status, options.caller, state.diagnosis),
-            method=attempt.name,
+            method=route.method,
             iterations=state.steps_taken,
             residuals=times_power_of_two(np.array(state.residuals), b_exponent + system.residual_exponent),
             backward_error=state.backward_error,
+            trace=tuple(self._chain.trace.values()),
         )
 
     def _solve_block(self, B: Vector, X0: Vector | None) -> tuple[Solution, int]:
@@ -220,10 +202,12 @@ class Driver:
         errors = np.full(count, np.nan)  # NaN until the column is solved
         method = ""
         if X0 is None and options.maxiter is None and options.callback is None:
-            attempt = first_viable(self._attempts)
+            route, attempt = self._chain.first_viable()
             if attempt.inverse is not None:
-                method = attempt.name
+                method = route.method
                 history, errors = refine_block(system, attempt.inverse, B.T, xs, options.rtol)
+                if not np.isnan(errors).all():
+                    record(self._chain.trace, route, _outcome(Status.CONVERGED, len(history) - 1))
                 if (suspicion := suspicion_from(attempt.condition)) is not None:
                     self.warning = singularity_warning(suspicion, options.caller)
 
@@ -249,22 +233,23 @@ class Driver:
             iterations=len(history) - 1,
             residuals=history,
             backward_error=float(errors[worst]),
+            trace=tuple(self._chain.trace.values()),
         )
         return solution, worst
 
 
-def solve_columns(
-    system: ScaledSystem[Structure],
-    attempts: Iterable[Attempt],
-    b: Vector,
-    x0: Vector | None,
-    options: Options,
-) -> Solution:
-    """`Driver.solve`, with its failure raised if that is asked for, and at most one warning."""
-    driver = Driver(system, attempts, options)
-    solution, subject = driver.solve(b, x0)
-    if options.raise_on_failure and not solution.converged:
-        raise failure(solution, subject)
-    if driver.warning is not None and options.caller is not Caller.FACTORIZE:  # which warned when it was made
-        warn(driver.warning)
-    return solution
+def as_fast_path(route: Route) -> Route:
+    """An iteration that comes before a fast path must be one too. It declines what would need a warning."""
+    plan, gate = (route._replace(name="", gate=None),), route.gate
+
+    def solve(A: Structure, b: Vector, rtol: float | None) -> Answer | None:
+        system = ScaledSystem.of(A, A.dtype)
+        chain = FallbackChain(plan, system, Request(), {})
+        driver = Driver(system, chain, Options(rtol, raise_on_failure=False))
+        solution = driver.solve(b) if np.isfinite(b).all() else None
+        if solution is None or not solution.converged or driver.warning is not None:
+            return None
+        return Answer(solution.x, solution.residuals, solution.backward_error)
+
+    on_matrix = gate and Gate(gate.text, lambda given: gate.holds(ScaledSystem.of(given, given.dtype)))
+    return route._replace(run=solve, role=Role.FAST_PATH, gate=on_matrix)

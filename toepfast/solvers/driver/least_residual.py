@@ -12,8 +12,9 @@ can be expected:
 | CGLS | large matrices with few distinct singular values |
 """
 
-from collections.abc import Callable, Iterator
-from functools import singledispatch
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -22,51 +23,26 @@ from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
 from toepfast._core.rounding import EPS
 from toepfast._products.base import Product, VectorwiseProduct
-from toepfast._structures.base import Structure
-from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._structures.base import SCALAR_KINDS, Structure
 from toepfast._vectors.blas1 import norm
 from toepfast.preconditioners.choice import NO_PRECONDITIONER
-from toepfast.solvers.direct.graded import solvers_without_transforms
-from toepfast.solvers.direct.schur_superfast import nearby_definite_inverse
-from toepfast.solvers.framework.attempts import first_viable
-from toepfast.solvers.framework.method import Request
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.direct.banded import invert_by_banded_lu, is_band
+from toepfast.solvers.direct.dense import invert_by_dense_lu
+from toepfast.solvers.direct.graded import invert_by_recursion
+from toepfast.solvers.direct.refinement import Measured, RefinedProduct
+from toepfast.solvers.framework.attempts import NO_INVERSE
+from toepfast.solvers.framework.inverse import Inverse
 from toepfast.solvers.framework.norms import norm_of_any_size, product_error
+from toepfast.solvers.framework.route import Case, Plan, Request, Route, Trace, record
 from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.krylov.cgls import CGNR
-
-#: |b - A x| / |b| counts as small up to this. A b outside the range typically leaves 1 / sqrt(n) or more.
-SMALL_RESIDUAL = 1e-3
-
-# No further candidate is tried once |b - A x| <= this times n |b|.
-_GOOD_ENOUGH = 1e-14
-
-# Up to this order an SVD takes under a second, and a residual in extended precision a few milliseconds.
-_LARGEST_SMALL = 1024
+from toepfast.solvers.least_squares.cgls import CGNR
+from toepfast.solvers.schur.ladder import nearby_definite_inverse
+from toepfast.solvers.schur.toeplitz import invert_by_accurate_steps
 
 # The most steps of the two candidates that iterate.
 _MOST_REFINEMENTS = 50
 _MOST_CGLS_STEPS = 1000
-
-
-class _RefinedWhileItGains(VectorwiseProduct):
-    """Refinement with the inverse of a nearby matrix, while each step takes a tenth off the residual."""
-
-    def __init__(self, A: Structure, nearby_inverse: Product) -> None:
-        self._A = A
-        self._nearby_inverse = nearby_inverse
-
-    def apply_to_vector(self, x: Vector, y: Vector) -> None:
-        y[:] = 0
-        r = x
-        for _ in range(_MOST_REFINEMENTS):
-            new_y = np.empty_like(y)
-            self._nearby_inverse.apply(r, new_y)
-            new_y += y
-            new_r = x - self._A.times(new_y)
-            if not norm(new_r) < 0.9 * norm(r):
-                return
-            y[:] = new_y
-            r = new_r
 
 
 class _TruncatedSVD(VectorwiseProduct):
@@ -90,57 +66,65 @@ class _CGLS(VectorwiseProduct):
         self._system = system
 
     def apply_to_vector(self, x: Vector, y: Vector) -> None:
-        state = self._system.new_state(x, rtol=_GOOD_ENOUGH)
+        state = self._system.new_state(x, rtol=tolerances.LEAST_RESIDUAL)
         state.start_from(None)
-        first_viable(CGNR.attempts(self._system, Request(NO_PRECONDITIONER))).run(state, _MOST_CGLS_STEPS)
+        CGNR.run(self._system, Request(NO_PRECONDITIONER)).run(state, _MOST_CGLS_STEPS)
         y[:] = state.x
 
 
-@singledispatch
-def _structured_candidates(A: Structure, matrix_norm: float) -> Iterator[Product]:
-    return (inverse.product for _, inverse in solvers_without_transforms(A, matrix_norm))
+def _refined_nearby_inverse(system: ScaledSystem[Any]) -> Product | None:
+    """Refinement with (A + delta I)^-1, while each step takes a tenth off the residual."""
+
+    def measure(b: Vector, x: Vector) -> Measured:
+        r = b - system.matrix.times(x)
+        return Measured(r, norm(r))
+
+    nearby = nearby_definite_inverse(system, invert_by_accurate_steps)
+    return RefinedProduct(nearby.product, measure, 0.0, 0.9, _MOST_REFINEMENTS) if nearby else None
 
 
-@_structured_candidates.register
-def _toeplitz_candidates(A: ToeplitzStructure, matrix_norm: float) -> Iterator[Product]:
-    without_transforms = (inverse.product for _, inverse in solvers_without_transforms(A, matrix_norm))
-    is_small = A.shape[0] <= _LARGEST_SMALL
-    if is_small:
-        yield from without_transforms
-    elif A.is_hermitian_to_rounding and (nearby := nearby_definite_inverse(A, matrix_norm)) is not None:
-        yield _RefinedWhileItGains(A, nearby.product)
-    yield from without_transforms
+def _unrefined(invert: Callable[[Any], Inverse | None], system: ScaledSystem[Any]) -> Product | None:
+    inverse = invert(system)
+    return inverse.product if inverse else None
+
+
+def least_residual_plan(case: Case, is_singular: bool) -> Plan:
+    """The candidates. The last runs only if the matrix `is_singular`, and not merely too large to solve."""
+    is_toeplitz, is_small = case.kind in SCALAR_KINDS, case.n <= costs.LARGEST_SVD
+    candidates = (
+        (is_toeplitz and case.is_hermitian and not is_small, "a shifted inverse", _refined_nearby_inverse),
+        (
+            case.bandwidths and is_band(case.n, case.bandwidths),
+            "banded LU",
+            partial(_unrefined, invert_by_banded_lu),
+        ),
+        (
+            is_toeplitz and case.n <= costs.QUADRATIC_LIMIT,
+            "Levinson",
+            partial(_unrefined, invert_by_recursion),
+        ),
+        (case.n <= costs.LARGEST_DENSE, "dense LU", partial(_unrefined, invert_by_dense_lu)),
+        (is_singular and is_small, "the SVD", lambda system: _TruncatedSVD(system.matrix)),
+        (is_singular and not is_small, "CGLS", _CGLS),
+    )
+    return tuple(
+        Route(f"least residual by {name}", "", make) for applies, name, make in candidates if applies
+    )
 
 
 class LeastResidual:
     """The search, for one system. A candidate is set up when first needed, and kept for other columns."""
 
-    def __init__(self, system: ScaledSystem[Structure]) -> None:
+    def __init__(self, system: ScaledSystem[Structure], trace: Trace) -> None:
         self._system = system
-        self._made: list[Product] = []
-
-    @lazy
-    def _unmade(self) -> Iterator[Product]:
-        return _structured_candidates(self._system.matrix, self._system.norm)
-
-    @lazy
-    def _last_resort(self) -> Product:
-        A = self._system.matrix
-        return _TruncatedSVD(A) if A.shape[0] <= _LARGEST_SMALL else _CGLS(self._system)
-
-    def _candidates(self, is_singular: bool) -> Iterator[Product]:
-        yield from self._made
-        for candidate in self._unmade:
-            self._made.append(candidate)
-            yield candidate
-        if is_singular:
-            yield self._last_resort
+        self._trace = trace
+        self._made: dict[str, Product | None] = {}
 
     @lazy
     def _residual_norm(self) -> Callable[[Vector, Vector], float]:
         """An upper bound on |b - A x|: what is computed, and its rounding error."""
         A = self._system.matrix
-        if A.shape[0] > _LARGEST_SMALL:
+        if A.shape[0] > costs.LARGEST_SVD:
             error = product_error(A)
             return lambda b, x: norm(b - A.times(x)) + error * norm_of_any_size(x)
         dense = A.dense().astype(np.result_type(A.dtype, np.longdouble))
@@ -148,10 +132,7 @@ class LeastResidual:
         return lambda b, x: norm((b - dense @ x).astype(A.dtype)) + error * norm_of_any_size(x)
 
     def improve(self, b: Vector, x: Vector, is_singular: bool) -> float:
-        """Replace x by the best candidate, if that is better. Returns |b - A x| / |b|.
-
-        The last resort runs only if the matrix `is_singular`, and not merely too large for the other methods.
-        """
+        """Replace x by the best candidate, if that is better. Returns |b - A x| / |b|."""
         b_norm = norm(b)
         if b_norm == 0:
             x[:] = 0
@@ -161,11 +142,18 @@ class LeastResidual:
             if not least < 1:
                 x[:] = 0
                 least = 1.0
-            candidates = self._candidates(is_singular)
-            while least > _GOOD_ENOUGH * b.size and (candidate := next(candidates, None)) is not None:
+            for route in least_residual_plan(Case.of(self._system.matrix), is_singular):
+                if not least > tolerances.LEAST_RESIDUAL * b.size:
+                    break
+                if route.name not in self._made:
+                    self._made[route.name] = route.run(self._system)
+                if (candidate := self._made[route.name]) is None:
+                    record(self._trace, route, NO_INVERSE)
+                    continue
                 new_x = np.empty_like(x)
                 candidate.apply(b, new_x)
                 residual = self._residual_norm(b, new_x) / b_norm
+                record(self._trace, route, f"left {residual:.0e} of |b|")
                 if residual < least:
                     x[:] = new_x
                     least = residual

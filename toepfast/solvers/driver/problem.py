@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +12,24 @@ from toepfast._core.arguments import as_numbers, check_finite
 from toepfast._core.arrays import REAL, Vector
 from toepfast._structures.base import Structure
 from toepfast.preconditioners.choice import PreconditionerArgument, check_preconditioner
-from toepfast.solvers.driver.fallback import Options, solve_columns
-from toepfast.solvers.framework.attempts import Attempt
+from toepfast.solvers.driver.fallback import Driver, Options
+from toepfast.solvers.framework.attempts import FallbackChain
+from toepfast.solvers.framework.route import Answer, Trace
 from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.messages import Caller, explain
+from toepfast.solvers.messages import Caller, explain, warn
 from toepfast.solvers.result import ConvergenceError, Solution, Status
 
 #: For errors: the matrices that `solve` and `lstsq` take.
 SOLVABLE_KINDS = "a Toeplitz, BlockToeplitz, Toeplitz2D, Hankel or (Skew)Circulant"
+
+_SUCCESS = explain(Status.CONVERGED, Caller.SOLVE)
+
+
+def check_rtol(rtol: float | None) -> float | None:
+    """The relative tolerance as a float."""
+    if rtol is not None and not (isinstance(rtol, numbers.Real) and 0 <= float(rtol) < math.inf):
+        raise ValueError(f"rtol must be None or a finite number that is not negative, not {rtol!r}")
+    return None if rtol is None else float(rtol)
 
 
 def check_options(
@@ -30,10 +40,7 @@ def check_options(
     caller: Caller = Caller.SOLVE,
 ) -> Options:
     """The arguments that say when to stop, and what to tell."""
-    if rtol is not None:
-        if not (isinstance(rtol, numbers.Real) and 0 <= float(rtol) < math.inf):
-            raise ValueError(f"rtol must be None or a finite number that is not negative, not {rtol!r}")
-        rtol = float(rtol)
+    rtol = check_rtol(rtol)
     if maxiter is not None:
         if not (isinstance(maxiter, numbers.Integral) and int(maxiter) >= 0):
             raise ValueError(f"maxiter must be None or an integer that is not negative, not {maxiter!r}")
@@ -62,7 +69,7 @@ class Problem:
         self._b = A.flatten(given, "b")
         self._x_shape = A.solution_shape(given)
         self._flat_x_shape = (unknowns, *self._b.shape[1:])
-        #: That of the solution.
+        #: The dtype of the solution.
         self.dtype = np.result_type(A.dtype, given)
         #: The number of right-hand sides.
         self.columns = math.prod(self._b.shape[1:])
@@ -83,26 +90,52 @@ class Problem:
         return Solution(
             x=np.zeros(self._x_shape, self.dtype),
             status=Status.CONVERGED,
-            message=explain(Status.CONVERGED, self._options.caller),
+            message=_SUCCESS,
             method=method,
             iterations=0,
             residuals=np.zeros((1, *self._b.shape[1:])),
             backward_error=0.0,
         )
 
-    def solve(self, system: ScaledSystem[Structure], attempts: Iterable[Attempt]) -> Solution:
-        """Run the attempts. Each x is given back in the user's shape, in a callback or an error too."""
-        options = self._options
-        if self._x_shape == self._flat_x_shape:
-            return solve_columns(system, attempts, self._b, self._x0, options)
-        callback = options.callback
-        if callback is not None:
+    def solve(
+        self, driver_class: type[Driver], system: ScaledSystem[Structure], chain: FallbackChain
+    ) -> Solution:
+        """Run the attempts, and warn. Each x comes in the user's shape, in a callback or an error too."""
+        options, callback = self._options, self._options.callback
+        if callback is not None and self._x_shape != self._flat_x_shape:
             options = options._replace(callback=lambda x: callback(x.reshape(self._x_shape)))
+        driver = driver_class(system, chain, options)
         try:
-            return self._reshaped(solve_columns(system, attempts, self._b, self._x0, options))
+            solution = self._reshaped(driver.solve(self._b, self._x0))
         except ConvergenceError as error:
             error.solution = self._reshaped(error.solution)
             raise
+        if driver.warning is not None:
+            warn(driver.warning)
+        return solution
 
     def _reshaped(self, solution: Solution) -> Solution:
+        if solution.x.shape == self._x_shape:
+            return solution
         return dataclasses.replace(solution, x=solution.x.reshape(self._x_shape))
+
+
+def solution_from(answer: Answer, method: str, trace: Trace) -> Solution:
+    """The result of a fast path. It skips the constructor, which would take a tenth of a small solve."""
+    solution = object.__new__(Solution)
+    vars(solution).update(
+        x=answer.x,
+        status=Status.CONVERGED,
+        message=_SUCCESS,
+        method=method,
+        iterations=len(answer.residuals) - 1,
+        residuals=answer.residuals,
+        backward_error=answer.backward_error,
+        trace=tuple(trace.values()),
+    )
+    return solution
+
+
+def fits(b: Vector, A: Structure) -> bool:
+    """Whether a fast path can take b as it is: a vector or a block of columns for A, with nothing empty."""
+    return 0 < b.ndim <= 2 and len(b) == A.shape[0] and b.size * A.shape[1] > 0

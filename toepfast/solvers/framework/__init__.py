@@ -2,11 +2,13 @@
 
 | File | Job |
 | --- | --- |
-| `convergence` | The state of one right-hand side, and the loop that alone declares success |
+| `convergence` | The state of one right-hand side, and the test of success for a square system |
+| `probe` | The random vector on which solvers are tried |
 | `norms` | Estimates of 2-norms from below |
-| `scaled_system` | The matrix that is actually solved with, its norm and its preconditioners |
 | `inverse` | What a direct method leaves, and the test of whether it is fit |
+| `scaled_system` | The matrix that is actually solved with, and what a solve learns about it |
 | `singularity` | How an iteration shows that a matrix is nonsingular |
-| `attempts` | A method that is set up for one system, and can be run on its right-hand sides |
-| `method` | The record that describes a method, and the tables of such records |
+| `route` | Routes, plans and traces |
+| `attempts` | A route that is set up for one system, and the fallback chain of a plan |
+| `method` | What users ask for by name, and the tables of such records |
 """

@@ -1,26 +1,26 @@
-"""Attempts: methods that are set up for one system, and can be run on its right-hand sides.
+"""Attempts, which are routes that are set up for one system, and the fallback chain that a plan becomes.
 
-A solve is a sequence of attempts, its *fallback chain*. The driver runs each in turn, until one converges or
-proves the matrix singular.
+The driver runs the attempts of a chain in turn, until one converges or proves the matrix singular.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from toepfast.solvers.framework.convergence import Cycle, IterationState, iterate
-from toepfast.solvers.framework.inverse import Inverse
+from toepfast.solvers.framework.inverse import Accuracy, Inverse
+from toepfast.solvers.framework.probe import is_graded
+from toepfast.solvers.framework.route import Plan, Request, Role, Route, Trace, record
 from toepfast.solvers.result import Status
 
-# Without `maxiter`, an iteration gets this many steps for each equation, within the two limits that follow.
-_STEPS_PER_EQUATION = 10
-_FEWEST_DEFAULT_STEPS = 100
-MOST_DEFAULT_STEPS = 10_000
+#: The outcome, in a trace, of an attempt that `has_no_inverse`.
+NO_INVERSE = "failed to find an inverse"
 
 
 class Attempt:
-    """An attempt of the method `name`. This base class fails at once, which can end a chain with a reason."""
+    """This base class fails at once, which can end a chain with a reason."""
 
-    def __init__(self, name: str, failure: Status) -> None:
-        self.name = name
+    def __init__(self, failure: Status = Status.STAGNATED) -> None:
+        #: What it means if the attempt gets nowhere. Only a backward stable method may say `Status.SINGULAR`,
+        #: since that ends the chain.
         self.failure = failure
 
     def run(self, state: IterationState, steps: int | None) -> Status:
@@ -38,28 +38,60 @@ class Attempt:
         return None
 
     @property
-    def gives_way(self) -> bool:
-        """Whether it is sure to fail for every right-hand side, while a later attempt might succeed."""
+    def has_no_inverse(self) -> bool:
+        """Whether it needs an inverse and found none, so that it fails for every right-hand side."""
         return False
 
 
 class Iteration(Attempt):
     """Repeats a cycle until the recomputed residual proves a status."""
 
-    def __init__(self, name: str, failure: Status, cycle: Cycle) -> None:
-        super().__init__(name, failure)
+    def __init__(self, cycle: Cycle, failure: Status = Status.STAGNATED) -> None:
+        super().__init__(failure)
         self._cycle = cycle
 
     def run(self, state: IterationState, steps: int | None) -> Status:
-        if steps is None:
-            steps = min(max(_STEPS_PER_EQUATION * state.b.size, _FEWEST_DEFAULT_STEPS), MOST_DEFAULT_STEPS)
-        state.steps_left = steps
-        return iterate(state, self._cycle, when_stuck=self.failure)
+        return iterate(state, self._cycle, steps, self.failure)
 
 
-def first_viable(attempts: Iterable[Attempt]) -> Attempt:
-    """The first attempt that does not give way, or else the last. There must be one."""
-    for attempt in attempts:
-        if not attempt.gives_way:
-            break
-    return attempt
+def _calls_for_entrywise_solver(attempt: Attempt) -> bool:
+    inverse = attempt.inverse
+    if inverse is None:
+        return attempt.failure is Status.SINGULAR
+    return inverse.accuracy is Accuracy.NORMWISE and is_graded(inverse.overlap, inverse.condition)
+
+
+class FallbackChain:
+    """The attempts of a plan, without its fast paths. Each is set up when first reached, and then kept."""
+
+    def __init__(self, plan: Plan, subject: object, request: Request, trace: Trace) -> None:
+        """`subject` is what the routes and their gates are given: for a square matrix, its system."""
+        self.plan = plan
+        self._arguments = subject, request
+        self._attempts: dict[int, Attempt] = {}
+        self.trace = trace
+
+    def _in_role(self, role: Role) -> Iterator[tuple[Route, Attempt]]:
+        for place, route in enumerate(self.plan):
+            if route.role is role and (place in self._attempts or route.applies_to(self._arguments[0])):
+                if place not in self._attempts:
+                    self._attempts.setdefault(place, route.run(*self._arguments))  # threads may share a chain
+                yield route, self._attempts[place]
+
+    def __iter__(self) -> Iterator[tuple[Route, Attempt]]:
+        has_entrywise_routes = self.plan[-1].role is Role.ENTRYWISE
+        for route, attempt in self._in_role(Role.IN_TURN):
+            if has_entrywise_routes and _calls_for_entrywise_solver(attempt):
+                record(self.trace, route, f"failed, since A is {'graded' if attempt.inverse else 'singular'}")
+                yield from self._in_role(Role.ENTRYWISE)
+            yield route, attempt
+
+    def first_viable(self) -> tuple[Route, Attempt]:
+        """The first attempt that can solve or that calls the matrix singular, or else the last."""
+        for route, attempt in self:
+            if not attempt.has_no_inverse:
+                break
+            record(self.trace, route, NO_INVERSE)
+            if attempt.failure is Status.SINGULAR:
+                break
+        return route, attempt

@@ -1,4 +1,4 @@
-"""The state of one right-hand side, and the loop that declares success.
+"""The state of one right-hand side, and the loop that judges it.
 
 A method supplies a *cycle*: given x and its residual, it improves x until its own recurrence says that it is
 done. A recurrence can drift from the truth, so `iterate` then recomputes r = b - Ax, and starts another cycle
@@ -13,7 +13,7 @@ The compiled loops for small systems and for blocks have no `IterationState`, bu
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from toepfast._core.arrays import Vector
 from toepfast._core.progress import next_bar, report_progress
@@ -23,36 +23,8 @@ from toepfast._runtime.memory import aligned
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import norm
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
+from toepfast.solvers import costs, tolerances
 from toepfast.solvers.result import Status
-
-#: The promise: without `rtol`, no x with a larger backward error is called a solution.
-BACKWARD_ERROR = 1e-14
-
-#: It is below the promise by a margin for the rounding of the residual itself.
-SAFE_BACKWARD_ERROR = 8e-15
-
-#: A matrix with this condition counts as singular. Once |A| |x| / |b| is so large, x passes the test of the
-#: backward error even if |r| is half of |b|.
-SINGULAR_CONDITION = 0.5 / BACKWARD_ERROR
-
-# The relative error of x that a method aims for when it knows the condition.
-_TARGET_FORWARD_ERROR = 1e-12
-
-# About the backward error of the exact solution rounded to double precision: a quarter of a machine epsilon.
-_ROUNDED_SOLUTION = 5e-17
-
-# The order and the backward error of `tightened_if_small`.
-_LARGEST_SMALL = 1024
-_AIM_IF_SMALL = 5e-16
-
-# A recurrence that claims a backward error below this no longer says anything about x.
-_MEANINGLESS_BACKWARD_ERROR = 1e-18
-
-# A cycle that leaves more than this share of the residual has stagnated.
-_SLOWEST_CYCLE = 0.95
-
-# |r| > this times |b| is worth a warning. With the backward error promised, it needs a condition above 1e10.
-_VISIBLE_RESIDUAL = 1e-4
 
 #: A cycle may go without asking `should_give_up` until the number of steps is a multiple of this.
 STEPS_BETWEEN_QUESTIONS = 8
@@ -61,17 +33,19 @@ STEPS_BETWEEN_QUESTIONS = 8
 _LARGEST_NORM_EXPONENT = 850
 
 
-def backward_error_to_aim_for(condition: float, floor: float = _ROUNDED_SOLUTION) -> float:
+def backward_error_to_aim_for(condition: float, floor: float = tolerances.ROUNDED_SOLUTION) -> float:
     """The error of x is up to the condition times the backward error, so a sensitive x needs a smaller one.
 
     `floor` is the least that rounding lets a method reach.
     """
-    return min(max(_TARGET_FORWARD_ERROR / condition, floor), SAFE_BACKWARD_ERROR)
+    return min(max(tolerances.TARGET_FORWARD_ERROR / condition, floor), tolerances.SAFE_BACKWARD_ERROR)
 
 
 def tightened_if_small(backward_error: float, n: int) -> float:
     """In a small system a further step costs little, so it aims for about the backward error of dense LU."""
-    return min(backward_error, _AIM_IF_SMALL) if n <= _LARGEST_SMALL else backward_error
+    return (
+        min(backward_error, tolerances.LU_BACKWARD_ERROR) if n <= costs.CHEAP_STEP_ORDER else backward_error
+    )
 
 
 def meets_tolerance(r_norm: Any, scale: Any, b_norm: Any, rtol: Any, backward_error: Any) -> Any:
@@ -115,8 +89,8 @@ class IterationState:
     steps_left: int = 0
     #: What a method found wrong, in words that complete the message of its status.
     diagnosis: str = ""
-    #: Without `rtol`, cycles run until this backward error. `BACKWARD_ERROR` is still accepted.
-    target_backward_error: float = BACKWARD_ERROR
+    #: Without `rtol`, cycles run until this backward error. `tolerances.BACKWARD_ERROR` is still accepted.
+    target_backward_error: float = tolerances.BACKWARD_ERROR
     #: Asked after each step, with the target residual, whether to stop although steps are left.
     should_give_up: Callable[[float], bool] | None = None
     #: Whether a huge x is no sign of trouble, because it is known to be accurate entry by entry.
@@ -174,11 +148,17 @@ class IterationState:
 
     @property
     def goal(self) -> Goal:
-        """That of the cycle which starts now."""
+        """The goal of the cycle that starts now."""
         rtol, backward_error = self._tolerances(self.target_backward_error)
         # Each cycle must halve the residual, or one that starts just above the tolerance would look stagnant.
         ceiling = self.r_norm / 2
-        return self.matrix_norm, self.b_norm, rtol, max(backward_error, _MEANINGLESS_BACKWARD_ERROR), ceiling
+        return (
+            self.matrix_norm,
+            self.b_norm,
+            rtol,
+            max(backward_error, tolerances.MEANINGLESS_BACKWARD_ERROR),
+            ceiling,
+        )
 
     def target_residual(self, x_norm: float) -> float:
         """The residual at which a cycle ends."""
@@ -265,17 +245,21 @@ class IterationState:
     def accuracy_warning(self) -> str | None:
         """Why an x that was accepted may still be poor, if it may."""
         share = self.r_norm / (self.b_norm or 1)
-        return f"|b - Ax| is {share:.0e} of |b|" if share > _VISIBLE_RESIDUAL else None
+        return f"|b - Ax| is {share:.0e} of |b|" if share > tolerances.VISIBLE_RESIDUAL else None
 
     def proven_status(self) -> Status | None:
         """The status that the recomputed residual proves, or None if the iteration should go on."""
         if not math.isfinite(self.r_norm + self.x_norm):
             return Status.BREAKDOWN
         scale = self._residual_scale(self.x_norm)
-        within_tolerance = meets_tolerance(self.r_norm, scale, self.b_norm, *self._tolerances(BACKWARD_ERROR))
+        within_tolerance = meets_tolerance(
+            self.r_norm, scale, self.b_norm, *self._tolerances(tolerances.BACKWARD_ERROR)
+        )
         if within_tolerance and (self.rtol is not None or self.b_norm == 0):
             return Status.CONVERGED  # this tolerance does not grow with |x|, so a huge x cannot fake it
-        if (self.least_condition >= SINGULAR_CONDITION and not self.expects_growth) or self.matrix_norm == 0:
+        if (
+            self.least_condition >= tolerances.SINGULAR_CONDITION and not self.expects_growth
+        ) or self.matrix_norm == 0:
             return Status.SINGULAR
         return Status.CONVERGED if within_tolerance else None
 
@@ -285,8 +269,20 @@ class IterationState:
 Cycle = Callable[[IterationState], Status | None]
 
 
-def iterate(state: IterationState, cycle: Cycle, when_stuck: Status = Status.STAGNATED) -> Status:
-    """Run cycles until the recomputed residual proves a status, or nothing more can be done."""
+State = TypeVar("State", bound=IterationState)
+
+
+def iterate(
+    state: State,
+    cycle: Callable[[State], Status | None],
+    steps: int | None,
+    when_stuck: Status = Status.STAGNATED,
+) -> Status:
+    """Run cycles until the recomputed residual proves a status, or the steps are spent, or it is stuck."""
+    if steps is None:
+        steps = max(costs.STEPS_PER_EQUATION * state.b.size, costs.FEWEST_DEFAULT_STEPS)
+        steps = min(steps, costs.MOST_DEFAULT_STEPS)
+    state.steps_left = steps
     obstacle = None
     previous_r_norm = math.inf
     while (status := state.proven_status()) is None:
@@ -294,7 +290,7 @@ def iterate(state: IterationState, cycle: Cycle, when_stuck: Status = Status.STA
             return obstacle
         if state.steps_left <= 0:
             return Status.MAX_ITERATIONS
-        if state.r_norm > _SLOWEST_CYCLE * previous_r_norm:
+        if state.r_norm > tolerances.SLOWEST_CYCLE * previous_r_norm:
             return when_stuck
         previous_r_norm = state.r_norm
         obstacle = cycle(state)

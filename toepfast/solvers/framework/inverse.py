@@ -1,13 +1,8 @@
 """What a direct method leaves: an approximate inverse M of A, and the determinant where it can be trusted.
 
-No direct method is believed. M is tried on a random vector p, by the iteration
-
-    r = p,    then again and again    r <- r - A M r.
-
-If A is singular, with v* A = 0, then no step changes v* r. So |r| stays above |v* p|, which is typically
-about |p| / sqrt(n), and is below a share s of that with a probability of about s. Thus M is *fit*, and A is
-shown to be nonsingular, once |r| < 1e-10 |p| / sqrt(n). For a well-conditioned A that takes one step. Each
-step must shrink r by enough for refinement with M to converge too.
+No direct method is believed. M is *fit* if it passes the trial of `probe`, which shows A to be nonsingular.
+For a well-conditioned A that takes one step. Each step must shrink r by enough for refinement with M to
+converge too.
 
 M p leans towards the vector that A shrinks most, and so it also bounds the condition number from below.
 """
@@ -15,7 +10,7 @@ M p leans towards the vector that A shrinks most, and so it also bounds the cond
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,32 +20,20 @@ from toepfast._products.base import Product
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import conjugate_reversal, norm
-from toepfast.solvers.framework.convergence import SINGULAR_CONDITION
+from toepfast.solvers import tolerances
 from toepfast.solvers.framework.norms import (
     PersymmetricAdjoint,
     condition_shown_by,
     norm_of_any_size,
     power_method,
-    probe,
     product_error,
 )
-
-# The share s above: the chance that a singular matrix passes.
-_CHANCE_OF_A_MISS = 1e-10
-
-# The first step must leave less than this share of p, ...
-_WEAKEST_FIRST_STEP = 0.1
-# ... and each later one less than this share of r, which by then lies where M is at its worst.
-_WEAKEST_LATER_STEP = 0.5
-
-# One random vector can understate the condition by a factor sqrt(n), or with bad luck far more. Above this
-# estimate that could hide a nearly singular matrix, so a step of inverse iteration follows.
-_WORTH_SHARPENING = 1e6
-
-#: A matrix is *graded* if M p overlaps its reverse by less than this, which costs transforms a digit,
-LEAST_OVERLAP = 0.05
-# and if its condition is above this, so that it has digits to lose. `direct.graded` says why.
-_LEAST_GRADED_CONDITION = 1e3
+from toepfast.solvers.framework.probe import (
+    contracts,
+    image_of_probe,
+    overlap_with_reverse,
+    residual_that_proves,
+)
 
 
 class Determinant(NamedTuple):
@@ -83,23 +66,8 @@ class Accuracy(Enum):
 class _Trial(NamedTuple):
     is_fit: bool
     condition: float
-    #: That of M p.
     overlap: float
-
-
-def overlap_with_reverse(x: Vector) -> float:
-    """sum(|x[k]| |x[n - 1 - k]|) / |x|^2. It is near 1 unless the large entries lie towards one end."""
-    sizes = np.abs(x)
-    largest = sizes.max()
-    if not 0 < largest < math.inf:
-        return 1.0
-    sizes /= largest
-    return float(blas1.dot(sizes, sizes[::-1].copy()) / blas1.dot(sizes, sizes))
-
-
-def is_graded(overlap: float, condition: float) -> bool:
-    """Whether these figures of A^-1 p call for a solver that uses no transform."""
-    return overlap < LEAST_OVERLAP and condition > _LEAST_GRADED_CONDITION
+    backward_error: float
 
 
 @dataclass(eq=False)
@@ -135,16 +103,7 @@ class Inverse:
 
     def norm_by_power_method(self, steps: int) -> float:
         """A lower bound on |M|, in so many products."""
-        return power_method(self.product, self.adjoint, probe(self.matrix.shape[0], self.matrix.dtype), steps)
-
-    def _step(self, r: Vector) -> tuple[Vector, Vector, float, float]:
-        """M r and r - A M r, and their norms."""
-        x = np.empty_like(r)
-        remainder = np.empty_like(r)
-        self.product.apply(r, x)
-        self.matrix.product.apply(x, remainder)
-        remainder_norm, x_norm = blas1.finish_residual(r, remainder, x)
-        return x, remainder, x_norm, remainder_norm
+        return power_method(self.product, self.adjoint, self.matrix, steps)
 
     def _sharpened_condition(self, x: Vector) -> float:
         """The bound that M* x gives. For a persymmetric A, K M* x = M K x serves as well, with A for A*."""
@@ -159,36 +118,32 @@ class Inverse:
         self.adjoint.apply(unit, z)
         return condition_shown_by(z, self.matrix.adjoint, self.matrix_norm)
 
-    def _keeps_contracting(self, r: Vector, r_norm: float, target: float) -> bool:
-        while r_norm > target:
-            _, r, _, new_norm = self._step(r)
-            if not new_norm < _WEAKEST_LATER_STEP * r_norm:
-                return False
-            r_norm = new_norm
-        return True
-
     @lazy
     def _trial(self) -> _Trial:
-        n = self.matrix.shape[0]
-        p = probe(n, self.matrix.dtype)
-        p_norm = norm(p)
-        x, r, x_norm, r_norm = self._step(p)
-        contracts = r_norm < _WEAKEST_FIRST_STEP * p_norm
+        A = self.matrix
+        p, x = image_of_probe(self.product, A)
+        r = np.empty_like(p)
+        A.product.apply(x, r)
+        p_norm, (r_norm, x_norm) = norm(p), blas1.finish_residual(p, r, x)
+        gains = r_norm < tolerances.WEAKEST_FIRST_STEP * p_norm
         condition = self.matrix_norm * x_norm / (p_norm + r_norm)
-        if not condition < _WORTH_SHARPENING:
+        if not condition < tolerances.INVERSE_WORTH_SHARPENING:
             condition = condition_shown_by(x, self.matrix, self.matrix_norm)
-            if contracts or self.accuracy is Accuracy.ENTRYWISE:
+            if gains or self.accuracy is Accuracy.ENTRYWISE:
                 condition = max(condition, self._sharpened_condition(x))
-        # A matrix that is already known to count as singular will be reported, so nothing is left to show.
-        target = _CHANCE_OF_A_MISS * p_norm / math.sqrt(n)
-        is_fit = contracts and (condition >= SINGULAR_CONDITION or self._keeps_contracting(r, r_norm, target))
-        return _Trial(
-            is_fit, max(condition, 1.0), 1.0 if self.matrix.is_hermitian else overlap_with_reverse(x)
+        target = residual_that_proves(p, tolerances.CHANCE_OF_A_MISS)
+        is_fit = gains and (
+            r_norm <= target
+            or condition
+            >= tolerances.SINGULAR_CONDITION  # which will be reported, so nothing is left to show
+            or contracts(self.product, A.times, r, target, tolerances.WEAKEST_LATER_STEP)
         )
+        overlap = 1.0 if A.is_hermitian else overlap_with_reverse(x)
+        return _Trial(is_fit, max(condition, 1.0), overlap, r_norm / (self.matrix_norm * x_norm or math.nan))
 
     @property
     def is_fit(self) -> bool:
-        """Whether it passes the test at the top of this file. An entrywise one is tested where it is made."""
+        """Whether it passes the trial on a probe. An entrywise one is tested where it is made."""
         return self.accuracy is Accuracy.ENTRYWISE or self._trial.is_fit
 
     @property
@@ -200,6 +155,18 @@ class Inverse:
     def overlap(self) -> float:
         """The `overlap_with_reverse` of M p."""
         return self._trial.overlap
+
+    @property
+    def unrefined_backward_error(self) -> float:
+        """The backward error of M p, which tells whether the method that made M was stable."""
+        return self._trial.backward_error
+
+    def with_trusted_pivots(self, is_definite: bool) -> Self:
+        """Drop the determinant, if at this condition a recursion without pivoting may have spoilt it."""
+        most = tolerances.TRUSTED_DEFINITE_CONDITION if is_definite else tolerances.TRUSTED_CONDITION
+        if self.condition > most:
+            self.determinant = None
+        return self
 
     @lazy
     def least_backward_error(self) -> float:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,23 +15,16 @@ from numpy.typing import ArrayLike
 from toepfast._core.arrays import REAL
 from toepfast._structures.base import Structure
 from toepfast.preconditioners.choice import (
-    DEFAULT_PRECONDITIONER,
     PreconditionerArgument,
-    PreconditionerChoice,
     asks_for_preconditioner,
 )
-from toepfast.solvers.framework.attempts import Attempt, Iteration, first_viable
-from toepfast.solvers.framework.convergence import SINGULAR_CONDITION, Cycle
+from toepfast.solvers import tolerances
+from toepfast.solvers.framework.attempts import FallbackChain
 from toepfast.solvers.framework.inverse import Inverse
+from toepfast.solvers.framework.route import Case, Plan, Request, Route, ShiftArgument, Trace
 from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.result import Status
 
 Matrix = TypeVar("Matrix", bound=Structure)
-
-ShiftArgument: TypeAlias = float | tuple[float, float] | None
-
-#: From this many right-hand sides on, it pays to have the inverse. So a request for so many asks for one.
-MANY_COLUMNS = 4
 
 
 class Option(Enum):
@@ -42,19 +35,6 @@ class Option(Enum):
     #: `shift` may also be two numbers.
     PAIR_OF_SHIFTS = auto()
     TAIL = auto()
-
-
-class Request(NamedTuple):
-    """What a caller wants of a method, besides the system."""
-
-    preconditioner: PreconditionerChoice = DEFAULT_PRECONDITIONER
-    #: As the user gave them, so not yet scaled as the matrix is.
-    shift: ShiftArgument = None
-    tail: ArrayLike | None = None
-    #: How many right-hand sides there will be.
-    columns: int = 1
-    #: Whether they all start from x = 0.
-    from_zero: bool = True
 
 
 def needs_nothing(system: ScaledSystem[Structure]) -> None:
@@ -73,15 +53,11 @@ def needs_real(system: ScaledSystem[Structure]) -> str | None:
     return None if system.matrix.dtype == REAL else "real A and b"
 
 
-def _not_modelled(A: Structure) -> float:
-    return math.inf
-
-
 @dataclass(frozen=True, kw_only=True)
 class Method(Generic[Matrix]):
-    """All that the rest of the package knows about one method. It stands at the end of the method's file."""
+    """What a user can ask for by name."""
 
-    #: What users pass as `method`, and find in `Solution.method`.
+    #: What users pass as `method`.
     name: str
 
     #: It applies to this class of matrix and its subclasses, ...
@@ -92,34 +68,24 @@ class Method(Generic[Matrix]):
     #: Any other option is refused.
     options: tuple[Option, ...] = ()
 
-    #: In the units of `toepfast.solvers.costs`: of one step for an iteration, and of one whole solve
-    #: for a direct method. Only the methods that "auto" weighs against each other need it.
-    cost: Callable[[Matrix], float] = _not_modelled
+    #: It takes a `Case`, or for least squares a `LeastSquaresCase`.
+    plan: Callable[[Any], Plan]
 
-    #: Given this record, a system and a request: the attempts to try, in order. Most methods have one. It may
-    #: be a generator, so that a later attempt is set up only when it is reached.
-    set_up: Callable[[Method[Matrix], ScaledSystem[Matrix], Request], Iterable[Attempt]]
+    def chain(self, system: ScaledSystem[Matrix], request: Request, trace: Trace) -> FallbackChain:
+        """The attempts for a system."""
+        case = Case.of(system.matrix, request.columns, False, not request.preconditioner.is_default)
+        return FallbackChain(self.plan(case), system, request, trace)
 
-    #: What it means if the method gets nowhere: a direct one has no fit inverse, or an iteration stops
-    #: gaining. Only a backward stable method may say `Status.SINGULAR`, since that ends the fallback chain.
-    failure: Status = Status.STAGNATED
 
-    def applies_to(self, system: ScaledSystem[Matrix]) -> bool:
-        """Whether the system has all that the method needs."""
-        return self.unmet_need(system) is None
+def nonsingular_inverse(A: Structure, plan: Callable[[Case], Plan]) -> Inverse | None:
+    """The inverse of a scaled matrix; None if the plan gives none, or A is numerically singular."""
+    inverse = FallbackChain(plan(Case.of(A)), ScaledSystem(A), Request(), {}).first_viable()[1].inverse
+    return None if inverse is None or inverse.condition >= tolerances.SINGULAR_CONDITION else inverse
 
-    def attempts(self, system: ScaledSystem[Matrix], request: Request) -> Iterable[Attempt]:
-        """The result of `set_up`, which can be gone through once."""
-        return self.set_up(self, system, request)
 
-    def nonsingular_inverse(self, A: Matrix) -> Inverse | None:
-        """The inverse of a scaled matrix; None if the method gives none, or A is numerically singular."""
-        inverse = first_viable(self.attempts(ScaledSystem(A), Request(columns=MANY_COLUMNS))).inverse
-        return None if inverse is None or inverse.condition >= SINGULAR_CONDITION else inverse
-
-    def iteration(self, cycle: Cycle) -> Iteration:
-        """For `set_up`: the attempt that repeats a cycle."""
-        return Iteration(self.name, self.failure, cycle)
+def alone(route: Route) -> Callable[[Case], Plan]:
+    """The `Method.plan` of a method that has one route."""
+    return lambda case: (route,)
 
 
 def _is_shift(value: object) -> bool:
@@ -140,8 +106,8 @@ def _check_shift(shift: Any, may_be_pair: bool) -> None:
 class MethodTable:
     """The methods that one entry point offers.
 
-    A name may have several records, for different classes of matrix, and the nearest class wins. That is how
-    each kind of matrix gets its own order of methods: it has its own record named "auto".
+    A name may have several records, for different classes of matrix, and the nearest class wins. So a new
+    kind of matrix gets a plan of its own from its own record named "auto".
     """
 
     def __init__(self, *methods: Method[Any]) -> None:
@@ -192,8 +158,10 @@ class MethodTable:
         """The methods that this kind of matrix has."""
         return tuple(name for name in self.records if self.find(name, A) is not None)
 
-    def attempts(self, name: str, system: ScaledSystem[Structure], request: Request) -> Iterable[Attempt]:
-        """The fallback chain for a checked name, or an error if that method does not apply."""
+    def chain(
+        self, name: str, system: ScaledSystem[Structure], request: Request, trace: Trace
+    ) -> FallbackChain:
+        """The attempts for a checked name, or an error if that method does not apply."""
         A = system.matrix
         method = self.find(name, A)
         if method is None:
@@ -201,4 +169,4 @@ class MethodTable:
         need = method.unmet_need(system)
         if need is not None:
             raise ValueError(f"method {name!r} needs {need}")
-        return method.attempts(system, request)
+        return method.chain(system, request, trace)

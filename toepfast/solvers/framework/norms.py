@@ -5,33 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from toepfast._core.arrays import Vector, frozen
+from toepfast._core.arrays import Vector
 from toepfast._products.base import Product, VectorwiseProduct
-from toepfast._runtime.table_cache import cached
 from toepfast._structures.base import NormBounds, Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import conjugate_reversal, norm
 from toepfast._vectors.scaling import SAFE_EXPONENT, exponent_of, times_power_of_two
-
-# The error of a product, over |x| times `Structure.rounding_scale`: about three machine epsilons.
-PRODUCT_ERROR = 6e-16
-
-# Once upper <= this times lower, no further bound is computed.
-_TIGHT_RATIO = 2.0
-
-# If upper > this times lower after all the bounds, the power method runs too.
-_ACCEPTABLE_RATIO = 4.0
-
-
-@cached
-def _random_numbers(size: int) -> Vector:
-    return frozen(np.random.default_rng(0).standard_normal(size))
-
-
-def probe(n: int, dtype: np.dtype) -> Vector:
-    """A fixed random vector. Typically 1 / sqrt(n) of its norm lies along any given singular vector."""
-    next_power_of_two = 1 << (n - 1).bit_length()  # so that few sizes are cached
-    return _random_numbers(next_power_of_two)[:n].astype(dtype)
+from toepfast.solvers import tolerances
+from toepfast.solvers.framework.probe import probe
 
 
 def norm_of_any_size(x: Vector) -> float:
@@ -46,7 +27,7 @@ def norm_of_any_size(x: Vector) -> float:
 
 def product_error(A: Structure) -> float:
     """The rounding error of A x, over |x|."""
-    return PRODUCT_ERROR * A.rounding_scale()
+    return tolerances.PRODUCT_ERROR * A.rounding_scale()
 
 
 def condition_shown_by(z: Vector, A: Structure, matrix_norm: float) -> float:
@@ -75,31 +56,27 @@ class PersymmetricAdjoint(VectorwiseProduct):
         y[:] = conjugate_reversal(y)
 
 
-def power_method(product: Product, adjoint: Product | None, x: Vector, steps: int) -> float:
-    """A lower bound on |B| for a square B, by applying B and B* in turn to x, which is overwritten.
+def power_method(product: Product, adjoint: Product | None, like: Structure, steps: int) -> float:
+    """A lower bound on |B|, by applying B and B* in turn to the probe. B has the shape and dtype of `like`.
 
     `adjoint` is None for a persymmetric B. Then B* B = (K B)^2, so every step applies K B.
     """
-    size = norm_of_any_size(x)
+    x = probe(like.shape[1], like.dtype)
+    size = norm(x)
     for step in range(steps):
         if not 0 < size < math.inf:
             break
         blas1.scale(x, 1 / size, x)
-        image = np.empty_like(x)
-        if adjoint is None:
-            product.apply(x, image)
-            x = conjugate_reversal(image)
-        else:
-            (adjoint if step % 2 else product).apply(x, image)
-            x = image
+        image = np.empty(like.shape[step % 2], x.dtype)
+        (adjoint if adjoint is not None and step % 2 else product).apply(x, image)
+        x = conjugate_reversal(image) if adjoint is None else image
         size = norm_of_any_size(x)
     return size
 
 
 def norm_by_power_method(A: Structure, steps: int) -> float:
-    """A lower bound on |A| for a square A, in so many products."""
-    adjoint = None if A.is_persymmetric else A.adjoint.product
-    return power_method(A.product, adjoint, probe(A.shape[0], A.dtype), steps)
+    """A lower bound on |A|, in so many products."""
+    return power_method(A.product, None if A.is_persymmetric else A.adjoint.product, A, steps)
 
 
 def estimate_norm(A: Structure, bounds: Iterable[NormBounds]) -> float:
@@ -108,8 +85,8 @@ def estimate_norm(A: Structure, bounds: Iterable[NormBounds]) -> float:
     for bound in bounds:
         lower = max(lower, bound.lower)
         upper = min(upper, bound.upper)
-        if upper <= _TIGHT_RATIO * lower:
+        if upper <= tolerances.TIGHT_NORM_RATIO * lower:
             return lower
-    if upper <= _ACCEPTABLE_RATIO * lower:
+    if upper <= tolerances.ACCEPTABLE_NORM_RATIO * lower:
         return lower
     return max(lower, norm_by_power_method(A, A.power_steps))

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -23,19 +24,28 @@ from toepfast._vectors.scaling import exponent_of
 from toepfast.operators.foreign import as_product
 from toepfast.preconditioners.choice import NAMED, PreconditionerChoice
 from toepfast.preconditioners.default import DefaultPreconditioner, default_preconditioner
+from toepfast.solvers import tolerances
 from toepfast.solvers.framework.convergence import IterationState
+from toepfast.solvers.framework.inverse import Determinant
 from toepfast.solvers.framework.norms import estimate_norm
 
 Matrix_co = TypeVar("Matrix_co", bound=Structure, covariant=True)
 
-# A spectrum proves a matrix nonsingular only if least > this times largest. That is hundreds of times its
-# rounding error, and keeps the condition below that of a singular matrix.
-_CERTAIN_MARGIN = 1e-13
 
+@dataclass
+class Findings:
+    """What attempts that failed have learnt, for the routes after them and for their gates."""
 
-def _exponent_for(A: Structure) -> int:
-    """e: that of the largest entry."""
-    return exponent_of(A.entries.reshape(-1))
+    #: Whether a stable recursion has shown A to be definite, or A + delta I for a tiny delta.
+    is_semidefinite: bool = False
+    #: The determinant, from a recursion whose pivots can be trusted although its inverse was not fit.
+    determinant: Determinant | None = None
+    #: Whether Levinson's recursion has run, in either form, so that its pivots are known or known to be poor.
+    has_tried_pivots: bool = False
+    #: Whether an entrywise solver has proved to be needed.
+    is_graded: bool = False
+    #: An inverse that was not fit, but may serve as a preconditioner.
+    rough_inverse: Product | None = None
 
 
 class ScaledSystem(Generic[Matrix_co]):
@@ -46,7 +56,8 @@ class ScaledSystem(Generic[Matrix_co]):
     ) -> None:
         self.matrix = matrix
         self.exponent = exponent
-        self._rows_reversed = rows_reversed
+        self.rows_reversed = rows_reversed
+        self.findings = Findings()
         #: Tikhonov's parameter of a least-squares problem, scaled as the matrix is.
         self.damp = damp
 
@@ -62,7 +73,7 @@ class ScaledSystem(Generic[Matrix_co]):
         reversed_rows = A.with_rows_reversed()
         matrix = reversed_rows or A
         if exponent is None:
-            exponent = _exponent_for(matrix)
+            exponent = exponent_of(matrix.entries.reshape(-1))
         scaled = matrix.scaled(-exponent, dtype)
         return cls(scaled, exponent, reversed_rows is not None, math.ldexp(damp, -exponent))
 
@@ -70,17 +81,17 @@ class ScaledSystem(Generic[Matrix_co]):
 
     def permuted(self, b: Vector) -> Vector:
         """P b, for a vector or a block of columns."""
-        return b[::-1] if self._rows_reversed else b
+        return b[::-1] if self.rows_reversed else b
 
     @property
     def permutation_sign(self) -> int:
         """det P. A reversal exchanges n // 2 pairs of rows."""
-        return -1 if self._rows_reversed and self.matrix.shape[0] // 2 % 2 else 1
+        return -1 if self.rows_reversed and self.matrix.shape[0] // 2 % 2 else 1
 
     @property
     def description(self) -> str:
         """What messages call P A."""
-        return "A with its rows reversed" if self._rows_reversed else "A"
+        return "A with its rows reversed" if self.rows_reversed else "A"
 
     # Norm and condition
 
@@ -101,7 +112,13 @@ class ScaledSystem(Generic[Matrix_co]):
     def certified_condition(self) -> float | None:
         """An upper bound on the condition number, if `Structure.half_plane_bounds` gives one."""
         least, largest = self._default.half_plane_bounds
-        return largest / least if least > _CERTAIN_MARGIN * largest else None
+        return largest / least if least > tolerances.CERTIFYING_MARGIN * largest else None
+
+    def shifted(self, shift: float) -> ScaledSystem[Matrix_co]:
+        """The system of A + shift I, for a shift so small that the norm stays."""
+        system = ScaledSystem(self.matrix.shifted(shift))
+        vars(system)["norm"] = self.norm
+        return system
 
     # Solving
 
@@ -126,4 +143,4 @@ class ScaledSystem(Generic[Matrix_co]):
             return None
         # The user's M stands for A^-1, and (P A / 2^e)^-1 = 2^e A^-1 P.
         product = as_product(choice.operator, self.matrix.dtype, self.exponent)
-        return ReversedInput(product) if self._rows_reversed else product
+        return ReversedInput(product) if self.rows_reversed else product

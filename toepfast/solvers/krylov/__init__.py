@@ -1,13 +1,8 @@
-"""Krylov methods. Each file holds a method's cycle, its kernels and its record.
+"""Krylov methods for square systems. Those on the normal equations are in `least_squares`.
 
 | File | Job |
 | --- | --- |
-| `preconditioning` | Pairs a cycle with the preconditioner that was asked for |
+| `budget` | Makes a route of a cycle, and limits it to the cost of the next method |
 | `cg` | Conjugate gradients, for Hermitian definite matrices |
 | `gmres` | Restarted GMRES, for any nonsingular matrix |
-| `normal_equations` | Least squares: its system, its test of success and its preconditioners |
-| `cgls` | CG on A* A x = A* b, which users know as "cgnr" |
-| `craig` | CG on A A* y = b, or CGNE, for the least-norm solution of a wide system |
-| `least_norm` | Shows that a matrix has full rank, or else removes the null part of a solution |
-| `budget` | Limits an iteration to the cost of the next method, for "auto" |
 """

@@ -1,4 +1,4 @@
-"""An iteration as "auto" runs it: on a budget of steps, and with a check that the matrix is not singular.
+"""The routes of Krylov methods. "auto" gives one a budget of steps, and checks that A is not singular.
 
 **The budget.** It is what the next method would cost. If the best residual has fallen from r0 to r in k
 steps, then reaching the target should take k log(r0 / target) / log(r0 / r) steps. The iteration is dropped
@@ -10,32 +10,30 @@ takes over if it fails, and so that its estimate of the condition can set the ac
 
 import math
 from collections.abc import Callable
+from functools import partial
 
+from toepfast._products.base import Product
 from toepfast._structures.base import Structure
-from toepfast.solvers.framework.attempts import Attempt
+from toepfast.preconditioners.choice import PreconditionerChoice
+from toepfast.solvers import costs
+from toepfast.solvers.framework.attempts import Attempt, Iteration
 from toepfast.solvers.framework.convergence import (
     STEPS_BETWEEN_QUESTIONS,
     IterationState,
     backward_error_to_aim_for,
     tightened_if_small,
 )
-from toepfast.solvers.framework.inverse import is_graded, overlap_with_reverse
+from toepfast.solvers.framework.probe import is_graded, overlap_with_reverse
+from toepfast.solvers.framework.route import Request, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.framework.singularity import solve_for_probe
 from toepfast.solvers.result import Status
-
-# The prediction must exceed the budget by this factor, since Krylov methods tend to speed up as they go.
-_OVERRUN = 2.5
-
-# The first prediction waits for an eighth of the budget, but for no fewer and no more steps than these.
-_SHORTEST_WAIT = 4
-_LONGEST_WAIT = 60
 
 
 def overrun_prediction(state: IterationState, budget: int) -> Callable[[float], bool]:
     """The state's `should_give_up`, for an iteration that starts now."""
     first_step = state.steps_taken
-    wait = min(max(budget // 8, _SHORTEST_WAIT), _LONGEST_WAIT)
+    wait = min(max(budget // 8, costs.SHORTEST_WAIT), costs.LONGEST_WAIT)
 
     def will_overrun(target: float) -> bool:
         taken = state.steps_taken - first_step
@@ -43,13 +41,16 @@ def overrun_prediction(state: IterationState, budget: int) -> Callable[[float], 
             return False
         start = state.residuals[first_step]
         gained = math.log(start / min(state.residuals[first_step:]))
-        return math.log(start / target) * taken > _OVERRUN * budget * gained
+        return (
+            math.log(start / target) * taken
+            > (costs.OVERRUN if taken < budget else costs.GRACE) * budget * gained
+        )
 
     return will_overrun
 
 
 class Budgeted(Attempt):
-    """Another attempt, for at most `budget` steps. Once it has failed, it leaves all later columns alone.
+    """Another attempt, for about `budget` steps. Once it has failed, it leaves all later columns alone.
 
     Unless it `predicts`, it uses the whole budget. If it `declines_graded`, it leaves a graded matrix to a
     later attempt that is more accurate on it.
@@ -63,7 +64,7 @@ class Budgeted(Attempt):
         predicts: bool,
         declines_graded: bool,
     ) -> None:
-        super().__init__(iteration.name, iteration.failure)
+        super().__init__(iteration.failure)
         self._iteration = iteration
         self._system = system
         self._budget = budget
@@ -80,8 +81,9 @@ class Budgeted(Attempt):
     def run_within_budget(self, state: IterationState, steps: int | None = None) -> Status:
         """`run`, without the check for a singular matrix."""
         state.should_give_up = overrun_prediction(state, self._budget) if self._predicts else None
+        most = int(costs.GRACE * self._budget) if self._predicts else self._budget
         try:
-            return self._iteration.run(state, self._budget if steps is None else min(steps, self._budget))
+            return self._iteration.run(state, most if steps is None else min(steps, most))
         finally:
             state.should_give_up = None
 
@@ -108,3 +110,29 @@ class Budgeted(Attempt):
         if status is not Status.CONVERGED and steps is None:  # so it was not the user's limit that stopped it
             self._earlier_failure = status
         return status
+
+
+def krylov_route(
+    name: str,
+    method: str,
+    cycle: Callable[[Product | None, IterationState], Status | None],
+    preconditioner: PreconditionerChoice | None = None,
+) -> Route:
+    """The route that repeats a cycle, with this preconditioner or else with the one that was asked for."""
+
+    def set_up(system: ScaledSystem[Structure], request: Request) -> Attempt:
+        choice = request.preconditioner if preconditioner is None else preconditioner
+        if choice.is_default:  # built only if the cycle runs. Any other is built now, so that its errors show
+            return Iteration(lambda state: cycle(system.preconditioner(choice), state))
+        return Iteration(partial(cycle, system.preconditioner(choice)))
+
+    return Route(name, method, set_up)
+
+
+def budgeted(route: Route, steps: int, predicts: bool = True, declines_graded: bool = False) -> Route:
+    """A Krylov route whose attempts are `Budgeted`."""
+
+    def set_up(system: ScaledSystem[Structure], request: Request) -> Attempt:
+        return Budgeted(route.run(system, request), system, steps, predicts, declines_graded)
+
+    return route._replace(run=set_up, steps=steps)

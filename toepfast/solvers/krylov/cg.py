@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from toepfast._core.arrays import Vector
+from toepfast._core.progress import items_per_call
 from toepfast._products.base import Product, ThreadStrips, routines_for_a_loop
 from toepfast._products.routines import multiply
 from toepfast._runtime.compiling import portable, serial
@@ -31,19 +32,14 @@ from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index, loop, when
 from toepfast._simd.staging import job_kernel, kernel, with_tally
 from toepfast._simd.values import Real
-from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
-from toepfast.solvers import costs
-from toepfast.solvers.framework.attempts import Attempt
+from toepfast.preconditioners.choice import DEFAULT_PRECONDITIONER
 from toepfast.solvers.framework.convergence import Goal, IterationState, residual_to_reach
-from toepfast.solvers.framework.method import Method, Option, Request, needs_hermitian
-from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.krylov.preconditioning import preconditioned
+from toepfast.solvers.krylov.budget import krylov_route
 from toepfast.solvers.result import Status
 
-# A compiled call takes at most so many steps, and visits about so many entries, so that Ctrl-C is heard.
+# The most steps of one compiled call, whose residual norms are kept in an array.
 _MOST_STEPS_PER_CALL = 64
-_ENTRIES_PER_CALL = 2**21
 
 # How `_take_steps` ends.
 _NO_OBSTACLE, _BREAKDOWN, _INDEFINITE_PRECONDITIONER, _INDEFINITE_MATRIX = range(4)
@@ -118,7 +114,7 @@ def cg_cycle(preconditioner: Product | None, state: IterationState) -> Status | 
         most = 1
         operands: tuple[Any, ...] = state.product, preconditioner, strips and _OnThreads(strips, x.size)
     else:
-        take_steps, most = _take_steps_compiled, min(_MOST_STEPS_PER_CALL, _ENTRIES_PER_CALL // x.size + 1)
+        take_steps, most = _take_steps_compiled, min(_MOST_STEPS_PER_CALL, items_per_call(25 * x.size))
         # A callback may use this thread's scratch, but no step keeps anything there.
         room = scratch(max([routine.scratch for routine in routines]))
         bound = [routine.bound_to(room) for routine in routines]
@@ -166,8 +162,9 @@ def cg_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Rea
 
 _dot, _xpay, _advance = map(with_tally, (blas1.dot, blas1.xpay, cg_advance))
 
-# The same three loops on threads. A large product leaves each entry in the cache of the task that wrote it,
-# and fetching it from another core can take longer than the arithmetic. So each task keeps to its own strips.
+# The three vector loops of a step, on threads. A large product leaves each entry in the cache of the task
+# that wrote it, and fetching it from another core can take longer than the arithmetic. So each task keeps to
+# its own strips.
 # Sums are kept for each chunk of this many entries, so that they do not depend on the number of tasks.
 CHUNK = 512
 
@@ -244,15 +241,5 @@ class _OnThreads:
         return math.sqrt(sum_of(self._sums)), math.sqrt(sum_of(self._second_sums))
 
 
-def _set_up(method: Method[Structure], system: ScaledSystem[Structure], request: Request) -> list[Attempt]:
-    return [method.iteration(preconditioned(cg_cycle, system, request.preconditioner))]
-
-
-CG = Method(
-    name="cg",
-    structure=Structure,
-    unmet_need=needs_hermitian,
-    options=(Option.PRECONDITIONER,),
-    cost=costs.krylov_step,
-    set_up=_set_up,
-)
+CG = krylov_route("CG", "cg", cg_cycle, DEFAULT_PRECONDITIONER)
+CHOSEN_CG = krylov_route("CG with the chosen preconditioner", "cg", cg_cycle)

@@ -22,27 +22,14 @@ from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index, loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Complex, Real
-from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import norm
 from toepfast._vectors.gram_schmidt import orthogonalize, packed_column
-from toepfast.preconditioners.choice import NO_PRECONDITIONER
+from toepfast.preconditioners.choice import DEFAULT_PRECONDITIONER, NO_PRECONDITIONER
 from toepfast.solvers import costs
-from toepfast.solvers.framework.attempts import MOST_DEFAULT_STEPS, Attempt
 from toepfast.solvers.framework.convergence import IterationState
-from toepfast.solvers.framework.method import Method, Option, Request
-from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.krylov.preconditioning import preconditioned
+from toepfast.solvers.krylov.budget import krylov_route
 from toepfast.solvers.result import Status
-
-# The basis may hold this many numbers, so up to n = 2048 there is no restart.
-_BASIS_ENTRIES = 2**22
-
-# However large n is, the basis may hold this many vectors. Restarting more often stalls too easily.
-_SHORTEST_CYCLE = 30
-
-# For each entry of a basis vector, in the units of `toepfast.solvers.costs`.
-_ORTHOGONALIZATION_COST = 0.25
 
 # The tolerance depends on |x|, which GMRES does not carry. It is measured at this step and each double of it.
 _FIRST_MEASURED_STEP = 4
@@ -143,26 +130,12 @@ class _KrylovSpace:
         blas1.add(x, out)
 
 
-def _longest_cycle(n: int) -> int:
-    return max(_SHORTEST_CYCLE, _BASIS_ENTRIES // n)
-
-
-def steps_for_cost(cost: float, step_cost: float, n: int) -> int:
-    """How many steps can be had for a cost, if step k of a cycle adds k orthogonalizations to `step_cost`."""
-    if not 0 < cost < math.inf:
-        return MOST_DEFAULT_STEPS if cost > 0 else 0
-    growth = _ORTHOGONALIZATION_COST * n / 2  # s steps of one cycle cost s (step_cost + growth s)
-    in_one_cycle = (math.sqrt(step_cost**2 + 4 * growth * cost) - step_cost) / (2 * growth)
-    steps = cost / (step_cost + growth * min(in_one_cycle, _longest_cycle(n)))
-    return int(min(steps, MOST_DEFAULT_STEPS))
-
-
 def gmres_cycle(
     preconditioner: Product | None, state: IterationState, is_flexible: bool = False
 ) -> Status | None:
     """Grow a Krylov space until the state ends the cycle or the basis is full, and correct x from it."""
     x, x_norm = state.x, state.x_norm
-    capacity = min(x.size, state.steps_left, _longest_cycle(x.size))
+    capacity = min(x.size, state.steps_left, costs.longest_cycle(x.size))
     space = _KrylovSpace(state, preconditioner, capacity, is_flexible)
     new_x = state.r  # whose memory is free until the residual is recomputed
     size_behind_new_x = 0
@@ -188,18 +161,8 @@ def gmres_cycle(
     return obstacle
 
 
-def _set_up(method: Method[Structure], system: ScaledSystem[Structure], request: Request) -> list[Attempt]:
-    choices = [request.preconditioner]
-    # Unless the matrix is definite, the default preconditioner can do harm, or even be singular.
-    if request.preconditioner.is_default:
-        choices.append(NO_PRECONDITIONER)
-    return [method.iteration(preconditioned(gmres_cycle, system, choice)) for choice in choices]
+GMRES = krylov_route("GMRES", "gmres", gmres_cycle, DEFAULT_PRECONDITIONER)
+CHOSEN_GMRES = krylov_route("GMRES with the chosen preconditioner", "gmres", gmres_cycle)
 
-
-GMRES = Method(
-    name="gmres",
-    structure=Structure,
-    options=(Option.PRECONDITIONER,),
-    cost=costs.krylov_step,
-    set_up=_set_up,
-)
+#: Unless the matrix is definite, the default preconditioner can do harm, or even be singular.
+PLAIN_GMRES = krylov_route("GMRES without a preconditioner", "gmres", gmres_cycle, NO_PRECONDITIONER)

@@ -22,8 +22,8 @@ from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._simd.views import RealView
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast.solvers.framework.method import Method, Option, needs_real
-from toepfast.solvers.stationary.splitting import Parameters, sweeps_of
+from toepfast.solvers.framework.method import Option, needs_real
+from toepfast.solvers.stationary.splitting import Parameters, splitting_method
 from toepfast.solvers.stationary.two_step import (
     HalfSteps,
     TwoStep,
@@ -70,10 +70,6 @@ def ahss_splitting(A: ToeplitzStructure, parameters: Parameters) -> TwoStep:
     return TwoStep(A, lambda b, reduction: steps, hermitian_part_is_indefinite)
 
 
-AHSS = Method(
-    name="ahss",
-    structure=ToeplitzStructure,
-    unmet_need=needs_real,
-    options=(Option.SHIFT, Option.PAIR_OF_SHIFTS),
-    set_up=sweeps_of(ahss_splitting),
+AHSS = splitting_method(
+    "ahss", ToeplitzStructure, ahss_splitting, Option.SHIFT, Option.PAIR_OF_SHIFTS, unmet_need=needs_real
 )

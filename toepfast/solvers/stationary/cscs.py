@@ -35,11 +35,11 @@ from toepfast._transforms.instructions import INPUT, OUTPUT, SINGLE, operation
 from toepfast._transforms.program import ComplexPlace, Program, ProgramWriter, tasks_for
 from toepfast._transforms.shifted_diagonal import MINUS, SOLVE, add_shift, apply_shifted, planar_view
 from toepfast._vectors import blas1
-from toepfast.solvers.framework.method import Method, Option, needs_real
+from toepfast.solvers.framework.method import Option, needs_real
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.stationary.cscs_bases import DiagonalPart, Part, XShapedPart
 from toepfast.solvers.stationary.cscs_shift import choose_shift, indefinite_parts, split_spectra
-from toepfast.solvers.stationary.splitting import Parameters, Splitting, sweeps_of
+from toepfast.solvers.stationary.splitting import Parameters, Splitting, splitting_method
 
 
 class _CSCS(Splitting):
@@ -208,7 +208,7 @@ def _fused_sweep(circulant: FourierBasis, skew: FourierBasis, tasks: int) -> Pro
 
 
 class FusedCSCS(_CSCS):
-    """The same iterates in four changes of basis and one compiled call, by carrying u = (theta I - S) x + b:
+    """A CSCS sweep in four changes of basis and one compiled call, by carrying u = (theta I - S) x + b:
 
         t = (theta I - C) (theta I + C)^-1 u,    x = (theta I + S)^-1 (t + b),    u = 2 theta x - t.
 
@@ -255,16 +255,8 @@ def _needs_real_or_another_form(system: ScaledSystem[Structure]) -> str | None:
     return need and f"{need}; 'cscs' gives the same iterates for complex ones"
 
 
-CSCS = Method(name="cscs", structure=ToeplitzStructure, options=(Option.SHIFT,), set_up=sweeps_of(FusedCSCS))
-
-CSCS_FFT = Method(
-    name="cscs-fft", structure=ToeplitzStructure, options=(Option.SHIFT,), set_up=sweeps_of(cscs_by_fft)
-)
-
-CSCS_DCT = Method(
-    name="cscs-dct",
-    structure=ToeplitzStructure,
-    unmet_need=_needs_real_or_another_form,
-    options=(Option.SHIFT,),
-    set_up=sweeps_of(cscs_by_dct),
+CSCS = splitting_method("cscs", ToeplitzStructure, FusedCSCS, Option.SHIFT)
+CSCS_FFT = splitting_method("cscs-fft", ToeplitzStructure, cscs_by_fft, Option.SHIFT)
+CSCS_DCT = splitting_method(
+    "cscs-dct", ToeplitzStructure, cscs_by_dct, Option.SHIFT, unmet_need=_needs_real_or_another_form
 )

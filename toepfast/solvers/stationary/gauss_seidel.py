@@ -6,8 +6,7 @@ It converges if A is Hermitian definite or diagonally dominant.
 """
 
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast.solvers.framework.method import Method
-from toepfast.solvers.stationary.splitting import Parameters, sweeps_of
+from toepfast.solvers.stationary.splitting import Parameters, splitting_method
 from toepfast.solvers.stationary.two_step import HalfSteps, TwoStep, shifted_inverse, strict_triangle
 
 
@@ -23,4 +22,4 @@ def gauss_seidel_splitting(A: ToeplitzStructure, parameters: Parameters) -> TwoS
     )
 
 
-SGS = Method(name="sgs", structure=ToeplitzStructure, set_up=sweeps_of(gauss_seidel_splitting))
+SGS = splitting_method("sgs", ToeplitzStructure, gauss_seidel_splitting)

@@ -8,8 +8,8 @@ It converges for every alpha > 0 if the Hermitian part of A is positive definite
 """
 
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast.solvers.framework.method import Method, Option
-from toepfast.solvers.stationary.splitting import Parameters, sweeps_of
+from toepfast.solvers.framework.method import Option
+from toepfast.solvers.stationary.splitting import Parameters, splitting_method
 from toepfast.solvers.stationary.two_step import (
     HalfSteps,
     TwoStep,
@@ -29,6 +29,4 @@ def pss_splitting(A: ToeplitzStructure, parameters: Parameters) -> TwoStep:
     return TwoStep(A, lambda b, reduction: steps, hermitian_part_is_indefinite)
 
 
-PSS = Method(
-    name="pss", structure=ToeplitzStructure, options=(Option.SHIFT,), set_up=sweeps_of(pss_splitting)
-)
+PSS = splitting_method("pss", ToeplitzStructure, pss_splitting, Option.SHIFT)

@@ -18,20 +18,16 @@ from toepfast._runtime.memory import aligned
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import times_power_of_two
-from toepfast.solvers.framework.attempts import Attempt
+from toepfast.solvers import tolerances
+from toepfast.solvers.framework.attempts import Attempt, Iteration
 from toepfast.solvers.framework.convergence import IterationState
-from toepfast.solvers.framework.method import Matrix, Method, Request
+from toepfast.solvers.framework.method import Matrix, Method, Option, alone, needs_nothing
+from toepfast.solvers.framework.route import Request, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
 # After this many sweeps without a new least residual, the cycle looks for the cause.
 _PATIENCE = 25
-
-# A residual that stops falling below this share of the cycle's first has met rounding: a new cycle will help.
-_STALLED_AT_ROUNDING = 1e-8
-
-# A residual whose least value was under this share of its present one will not come back.
-_BLOWN_UP = 1e-8
 
 
 class Parameters(NamedTuple):
@@ -48,7 +44,7 @@ class Parameters(NamedTuple):
 
     @staticmethod
     def of(request: Request, exponent: int = 0) -> "Parameters":
-        """Those of a request, over 2^exponent."""
+        """The parameters of a request, over 2^exponent."""
         shifts = np.array([] if request.shift is None else request.shift, float, ndmin=1)
         tail = None
         if request.tail is not None:
@@ -103,23 +99,30 @@ def splitting_cycle(splitting: Splitting, state: IterationState) -> Status | Non
         least_r_norm = min(least_r_norm, r_norm)
 
         has_stalled = idle_sweeps >= _PATIENCE
-        if has_stalled and least_r_norm < _STALLED_AT_ROUNDING * state.r_norm:
+        if has_stalled and least_r_norm < tolerances.SWEEPS_AT_ROUNDING * state.r_norm:
             break
         is_growing = has_stalled and r_norm > state.residuals[-_PATIENCE]
-        if (is_growing or least_r_norm < _BLOWN_UP * r_norm) and (reason := splitting.divergence_reason()):
+        if (is_growing or least_r_norm < tolerances.SWEEPS_BLOWN_UP * r_norm) and (
+            reason := splitting.divergence_reason()
+        ):
             state.diagnosis = reason
             obstacle = Status.DIVERGED
     state.x[:] = new_x
     return obstacle
 
 
-def sweeps_of(
+def splitting_method(
+    name: str,
+    structure: type[Matrix],
     split: Callable[[Matrix, Parameters], Splitting],
-) -> Callable[[Method[Matrix], ScaledSystem[Matrix], Request], list[Attempt]]:
-    """The `Method.set_up` of a splitting iteration."""
+    *options: Option,
+    unmet_need: Callable[[ScaledSystem[Matrix]], str | None] = needs_nothing,
+) -> Method[Matrix]:
+    """The record of a splitting iteration."""
 
-    def set_up(method: Method[Matrix], system: ScaledSystem[Matrix], request: Request) -> list[Attempt]:
+    def set_up(system: ScaledSystem[Matrix], request: Request) -> Attempt:
         splitting = split(system.matrix, Parameters.of(request, system.exponent))
-        return [method.iteration(partial(splitting_cycle, splitting))]
+        return Iteration(partial(splitting_cycle, splitting))
 
-    return set_up
+    plan = alone(Route(name, name, set_up))
+    return Method(name=name, structure=structure, unmet_need=unmet_need, options=options, plan=plan)

@@ -10,9 +10,9 @@ A sweep takes four transforms. It converges for every alpha > 0 if both parts ar
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.operators.base import product_of
 from toepfast.operators.splittings import split_structure
-from toepfast.solvers.framework.method import Method, Option, needs_real
+from toepfast.solvers.framework.method import Option, needs_real
 from toepfast.solvers.stationary.cscs_shift import choose_shift, split_spectra
-from toepfast.solvers.stationary.splitting import Parameters, sweeps_of
+from toepfast.solvers.stationary.splitting import Parameters, splitting_method
 from toepfast.solvers.stationary.two_step import HalfSteps, TwoStep
 
 
@@ -40,10 +40,6 @@ def tts_splitting(A: ToeplitzStructure, parameters: Parameters) -> TwoStep:
     )
 
 
-TTS = Method(
-    name="tts",
-    structure=ToeplitzStructure,
-    unmet_need=needs_real,
-    options=(Option.SHIFT, Option.TAIL),
-    set_up=sweeps_of(tts_splitting),
+TTS = splitting_method(
+    "tts", ToeplitzStructure, tts_splitting, Option.SHIFT, Option.TAIL, unmet_need=needs_real
 )

@@ -17,8 +17,8 @@ from toepfast._vectors import blas1
 from toepfast.operators.base import product_of
 from toepfast.operators.splittings import split_structure
 from toepfast.preconditioners.tts_splitting import balanced_shift
-from toepfast.solvers.framework.method import Method, Option, needs_real
-from toepfast.solvers.stationary.splitting import Parameters, Splitting, sweeps_of
+from toepfast.solvers.framework.method import Option, needs_real
+from toepfast.solvers.stationary.splitting import Parameters, Splitting, splitting_method
 
 # omega. Any value between 0 and 2 converges; this one is empirical.
 _RELAXATION = 1.8
@@ -60,10 +60,6 @@ class DouglasRachford(Splitting):
         return None
 
 
-TWO_LEVEL_TTS = Method(
-    name="tts",
-    structure=TwoLevelStructure,
-    unmet_need=needs_real,
-    options=(Option.SHIFT, Option.TAIL),
-    set_up=sweeps_of(DouglasRachford),
+TWO_LEVEL_TTS = splitting_method(
+    "tts", TwoLevelStructure, DouglasRachford, Option.SHIFT, Option.TAIL, unmet_need=needs_real
 )

@@ -20,11 +20,10 @@ from toepfast._simd.arrays import Array, spans
 from toepfast._simd.staging import kernel
 from toepfast._structures.base import Structure
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast.solvers.auto.toeplitz import TOEPLITZ_AUTO
+from toepfast.solvers.framework.method import nonsingular_inverse
+from toepfast.solvers.plans import factorize_plan
 from toepfast.solvers.stationary.cscs_bases import fastest_part
-from toepfast.solvers.stationary.cscs_shift import (
-    spectrum_extent,
-)
+from toepfast.solvers.stationary.cscs_shift import spectrum_extent
 from toepfast.solvers.stationary.splitting import Splitting
 
 # In the default shift, the least eigenvalue counts as at least this share of the largest.
@@ -89,7 +88,7 @@ def strict_triangle(diagonals: Vector, lower: bool) -> Vector:
 
 def shifted_inverse(diagonals: Vector, shift: complex) -> Product:
     """(T + shift I)^-1 for the square Toeplitz matrix T with these diagonals, without refinement."""
-    inverse = TOEPLITZ_AUTO.nonsingular_inverse(ToeplitzStructure.square(diagonals).shifted(shift))
+    inverse = nonsingular_inverse(ToeplitzStructure.square(diagonals).shifted(shift), factorize_plan)
     if inverse is None:
         raise np.linalg.LinAlgError("a part of the splitting is singular, or too large to factorize")
     return inverse.product

@@ -1,0 +1,7 @@
+"""The Cholesky factor of a definite Toeplitz matrix, from the reflection coefficients of `schur.reflections`.
+
+| File | Job |
+| --- | --- |
+| `lattice_tree`, `lattice` | The inverse of the factor |
+| `factor` | The matrix with its factor and its determinant |
+"""

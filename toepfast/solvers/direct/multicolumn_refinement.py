@@ -1,0 +1,314 @@
+"""Iterative refinement from x = 0 for any number of columns, with no Python between the steps.
+
+A column is refined while it is above its target and its residual still halves. It is then accepted by the
+test of `toepfast.solvers.framework.convergence`. One that is not, or that would need scaling, is left to be
+solved alone.
+
+`_refine` is the one text of that loop. If A and its inverse have routines, it is compiled, and takes one
+column at a time. Otherwise Python runs it on a chunk of columns, which suits LAPACK and threads.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from toepfast._core.arrays import Vector, kernel_ready
+from toepfast._core.progress import in_parts, items_per_call
+from toepfast._products.base import Product, routines_for_a_loop
+from toepfast._products.combinators import reversed_input
+from toepfast._products.routines import Routine, multiply, whole_lines
+from toepfast._runtime.addresses import array_at, section, start_of
+from toepfast._runtime.compiling import portable, serial, undispatched
+from toepfast._runtime.flop_counts import Tally, active_tally
+from toepfast._runtime.memory import scratch
+from toepfast._runtime.threads import run_jobs, worker_count
+from toepfast._simd.accumulators import Cell
+from toepfast._simd.arrays import Array
+from toepfast._simd.control import Index, choose, loop, when
+from toepfast._simd.staging import job_kernel, with_tally
+from toepfast._simd.values import Real, select
+from toepfast._structures.base import Structure
+from toepfast._vectors import blas1
+from toepfast._vectors.scaling import SAFE_EXPONENT, times_power_of_two
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.direct.column_report import ERROR, FORM, MOST_STEPS, REPORT_SIZE, STEPS
+from toepfast.solvers.direct.refinement import target_of
+from toepfast.solvers.framework.convergence import condition_shown, meets_tolerance
+from toepfast.solvers.framework.inverse import Accuracy, Inverse
+from toepfast.solvers.framework.scaled_system import ScaledSystem
+
+# A block does not scale its columns. With A scaled by at most 2^700, and A and b within 2^100 of 1 after
+# that, no solution of an acceptable condition leaves the range of float64.
+_LARGEST_BLOCK_EXPONENT = 700
+
+
+# The integers in `SolverRoutines.words`.
+_WORDS = 7
+
+#: When to stop refining a column, and when to accept it: the arguments of `judge_columns` from |A| on.
+Rule = tuple[float, float, float, float, float, float]
+RULE_SIZE = 6
+
+
+def make_rule(
+    matrix_norm: float,
+    target: float,
+    rtol: float | None = None,
+    largest_condition: float = tolerances.SINGULAR_CONDITION,
+) -> Rule:
+    """The rule that aims for the backward error `target`, or else for `rtol`."""
+    limits = (target, tolerances.BACKWARD_ERROR, 0.0) if rtol is None else (0.0, 0.0, rtol)
+    return float(matrix_norm), *limits, largest_condition, 0.0
+
+
+def rule_for_forms(rule: Rule) -> Rule:
+    """The rule that also reports b* A^-1 b, which needs no more than an x that is accepted."""
+    return rule[0], tolerances.SAFE_BACKWARD_ERROR, *rule[2:-1], 1.0
+
+
+def _rule_for(inverse: Inverse, rtol: float | None) -> Rule:
+    if inverse.accuracy is Accuracy.NORMWISE:
+        return make_rule(inverse.matrix_norm, target_of(inverse), rtol)
+    return make_rule(inverse.matrix_norm, tolerances.BACKWARD_ERROR, rtol, 2.0**SAFE_EXPONENT)
+
+
+@job_kernel
+def judge_columns(
+    step: Index,
+    bs: Array,
+    rs: Array,
+    xs: Array,
+    reports: Array,
+    matrix_norm: Real,
+    target: Real,
+    backward_error: Real,
+    rtol: Real,
+    largest_condition: Real,
+    wants_form: Real,
+) -> Index:
+    """Make r = b - r, from r = A x, and report on each column. Returns how many are worth another step.
+
+    `target` is the backward error to aim for, and `backward_error` the one to accept. If `wants_form` is 1, A
+    must be Hermitian, and b* A^-1 b is reported as b* x + x* r. That errs only by the square of x's error.
+    """
+    count = reports.size // REPORT_SIZE
+    n = bs.size // count
+    unfinished = Cell(Index.of(0))
+    for column in loop(0, count):
+        b, r, x = (vectors.section(column * n, n) for vectors in (bs, rs, xs))
+        report = reports.section(column * REPORT_SIZE, REPORT_SIZE)
+        r_norm, x_norm = blas1.emit_finish_residual(b, r, x)
+        with when(step.equals(1)):
+            report[0] = blas1.emit_dot(b, b).sqrt()
+        for later in loop(step, MOST_STEPS + 1):
+            report[later] = r_norm
+        report[STEPS] = Real.counting_from(step, 1)
+
+        b_norm = report[0]
+        scale = matrix_norm * x_norm + b_norm
+        is_accepted = (
+            meets_tolerance(r_norm, scale, b_norm, rtol, backward_error)
+            & (condition_shown(matrix_norm, x_norm, b_norm, r_norm) < largest_condition)
+            & (b_norm > 2.0**-SAFE_EXPONENT)
+            & (b_norm < 2.0**SAFE_EXPONENT)
+        )
+        report[ERROR] = select(is_accepted, r_norm / scale, Real.constant(math.nan))
+        with when((b_norm <= 0) & (r_norm <= 0)):  # b is zero, unless its square has underflowed
+            report[ERROR] = select(blas1.emit_magnitudes(b)[0] <= 0, b_norm, report[ERROR])
+        with when(wants_form > 0):
+            report[FORM] = blas1.emit_dot(b, x) + blas1.emit_dot(x, r)
+        is_done = meets_tolerance(r_norm, scale, b_norm, rtol, target)
+        unfinished.value += choose(~is_done & (r_norm < report[step - 1] * 0.5), 1, 0)
+    return unfinished.value
+
+
+_add = with_tally(blas1.add)
+
+
+@portable
+def _refine(
+    tally: Tally | None,
+    product: Any,
+    inverse: Any,
+    rule: Rule,
+    vectors: tuple[Vector, Vector, Vector, Vector],
+    reports: Vector,
+) -> None:
+    """Solve for the columns that lie end to end in b. The other vectors are x, and two for work."""
+    b, x, r, correction = vectors
+    count = reports.size // REPORT_SIZE
+    multiply(tally, inverse, b, x, count)
+    for step in range(1, MOST_STEPS + 1):
+        multiply(tally, product, x, r, count)
+        if not judge_columns(tally, step, b, r, x, reports, *rule) or step == MOST_STEPS:
+            return
+        multiply(tally, inverse, r, correction, count)
+        _add(tally, correction, x)
+
+
+@serial
+def refine_columns(
+    tally: Tally | None,
+    job: int,
+    tasks: int,
+    words: int,
+    data: int,
+    bs: Vector,
+    xs: Vector,
+    reports: Vector,
+    room: Vector,
+    matrix_norm: float,
+    target: float,
+    backward_error: float,
+    rtol: float,
+    largest_condition: float,
+    wants_form: float,
+) -> int:
+    """`_refine` for one task's share of the columns. Returns how many were not accepted.
+
+    `words` is `SolverRoutines.words`, and `data` is added to the routines' own. The
+    `Rule` comes apart, since a parallel loop takes no tuple inside a tuple.
+    """
+    rule = matrix_norm, target, backward_error, rtol, largest_condition, wants_form
+    fields = array_at(words, (_WORDS,), np.int64)
+    n, vector_doubles, task_doubles = fields[4], fields[5], fields[6]
+    own_room = np.int64(section(room, job * task_doubles, task_doubles).ctypes.data)
+    r, correction = array_at(own_room, (n,), bs), array_at(own_room + 8 * vector_doubles, (n,), bs)
+    spare, spare_doubles = own_room + 16 * vector_doubles, task_doubles - 2 * vector_doubles
+    matrix = fields[0], data + fields[1], spare, spare_doubles
+    inverse = fields[2], data + fields[3], spare, spare_doubles
+    count = reports.size // REPORT_SIZE
+    rejected = 0
+    for column in range(job * count // tasks, (job + 1) * count // tasks):
+        vectors = section(bs, column * n, n), section(xs, column * n, n), r, correction
+        report = section(reports, column * REPORT_SIZE, REPORT_SIZE)
+        _refine(tally, matrix, inverse, rule, vectors, report)
+        rejected += math.isnan(report[ERROR])
+    return rejected
+
+
+def sample_arguments(dtype: np.dtype) -> tuple[object, ...]:
+    """Arguments that select the form of `refine_columns` that counts no flops. Only their types matter."""
+    vector, doubles = np.empty(0, dtype), np.empty(0)
+    return None, 0, 1, 0, 0, vector, vector, doubles, doubles, *make_rule(1.0, 1.0)
+
+
+@cache
+def _plain_refine_columns(dtype: np.dtype) -> Any:
+    return undispatched(refine_columns, sample_arguments(dtype))
+
+
+class SolverRoutines:
+    """The routines of a matrix of order n and of its inverse, as `refine_columns` takes them."""
+
+    def __init__(self, matrix: Routine, inverse: Routine, n: int, dtype: np.dtype) -> None:
+        vector_doubles = whole_lines(n * dtype.itemsize // 8)
+        self.n = n
+        #: The doubles of scratch that one task needs.
+        self.scratch = 2 * vector_doubles + whole_lines(max(matrix.scratch, inverse.scratch))
+        words = np.array(
+            [matrix.plan, matrix.data, inverse.plan, inverse.data, n, vector_doubles, self.scratch]
+        )
+        self.words = start_of(words)
+        self._held = matrix, inverse, words
+
+
+class CompiledSolver:
+    """`refine_columns` for one matrix. Threads can share it.
+
+    With `data`, the routines' own data are offsets into that array.
+    """
+
+    def __init__(self, routines: SolverRoutines, rule: Rule, data: Vector | None = None) -> None:
+        self.routines = routines
+        self.rule = rule
+        self.data = 0 if data is None else start_of(data)
+        self._held = data
+
+    def solve(self, bs: Vector, xs: Vector, for_form: bool = False) -> tuple[Vector, bool]:
+        """Solve for the columns that lie end to end in bs, into xs. Returns reports, and if all passed."""
+        routines, rule = self.routines, rule_for_forms(self.rule) if for_form else self.rule
+        n = routines.n
+        count = bs.size // n
+        reports = np.empty(count * REPORT_SIZE)
+        leading = routines.words, self.data
+        if bs.size < 2 * costs.ENTRIES_PER_WORKER or count == 1:
+            room = scratch(routines.scratch)
+            tally = active_tally.get()
+            refine = refine_columns if tally is not None else _plain_refine_columns(bs.dtype)
+            return reports, not refine(tally, 0, 1, *leading, bs, xs, reports, room, *rule)
+        for part in in_parts("Columns", count, items_per_call(25 * n, least=2)):
+            parts = [array.reshape(count, -1)[part].ravel() for array in (bs, xs, reports)]
+            tasks = worker_count(min(parts[0].size // n, parts[0].size // costs.ENTRIES_PER_WORKER))
+            run_jobs(refine_columns, 1, tasks, *leading, *parts, scratch(tasks * routines.scratch), *rule)
+        return reports, not np.isnan(reports[ERROR::REPORT_SIZE]).any()
+
+
+def compiled_solver(
+    inverse: Inverse,
+    unreversed: Structure | None = None,
+    at_any_size: bool = False,
+) -> CompiledSolver | None:
+    """None unless the matrix and its inverse have routines, and by default are too small for threads.
+
+    If the inverse is that of J A, the solver is for the matrix A that is given as `unreversed`.
+    """
+    A = unreversed or inverse.matrix
+    products = [inverse.product, A.product]
+    if not at_any_size and routines_for_a_loop(products) is None:
+        return None
+    of_inverse, of_matrix = (product.routine for product in products)
+    if unreversed is not None:  # A^-1 = (J A)^-1 J
+        of_inverse = reversed_input(of_inverse, A.shape[0], A.dtype)
+    if of_inverse is None or of_matrix is None:
+        return None
+    return CompiledSolver(
+        SolverRoutines(of_matrix, of_inverse, A.shape[0], A.dtype), _rule_for(inverse, None)
+    )
+
+
+def refine_in_python(
+    product: Product, inverse: Product, rule: Rule, bs: Vector, xs: Vector, reports: Vector
+) -> None:
+    """`_refine` for products that have no routines."""
+    with np.errstate(all="ignore"):
+        _refine(
+            active_tally.get(),
+            product,
+            inverse,
+            rule,
+            (bs, xs, np.empty_like(bs), np.empty_like(bs)),
+            reports,
+        )
+
+
+def refine_rows(product: Product, inverse: Product, rule: Rule, bs: Vector, xs: Vector) -> Vector:
+    """Solve for the rows of bs, into those of xs. Returns a row of reports for each."""
+    count, n = bs.shape
+    routines = routines_for_a_loop([inverse, product])
+    if routines is not None:
+        solver = CompiledSolver(SolverRoutines(routines[1], routines[0], n, xs.dtype), rule)
+        return solver.solve(kernel_ready(bs, xs.dtype).ravel(), xs.ravel())[0].reshape(count, REPORT_SIZE)
+    reports = np.empty((count, REPORT_SIZE))
+    for chunk in in_parts("Columns", count, max(2, costs.REFINED_CHUNK // n)):
+        b = np.array(bs[chunk], xs.dtype, order="C").reshape(-1)
+        refine_in_python(product, inverse, rule, b, xs[chunk].reshape(-1), reports[chunk].ravel())
+    return reports
+
+
+def refine_block(
+    system: ScaledSystem[Structure], inverse: Inverse, bs: Vector, xs: Vector, rtol: float | None
+) -> tuple[Vector, Vector]:
+    """`refine_rows` for a scaled system.
+
+    Returns the residual norms after each step, and the backward errors. An error is NaN where the row was not
+    accepted.
+    """
+    if abs(system.exponent) > _LARGEST_BLOCK_EXPONENT:
+        return np.zeros((1, len(bs))), np.full(len(bs), np.nan)
+    table = refine_rows(inverse.matrix.product, inverse.product, _rule_for(inverse, rtol), bs, xs).T
+    if system.exponent:
+        xs[:] = times_power_of_two(xs, -system.exponent)
+    return table[: int(table[STEPS].max()) + 1], table[ERROR]

@@ -1,0 +1,165 @@
+"""Routes and plans: what a call will try, as values; and the record of what it did try.
+
+A *route* is one way to an answer, which may fail. A *plan* is the routes for one call, in order. The
+functions in `toepfast.solvers.plans` make plans from the sizes and symmetries in a `Case`, so a plan can be
+printed and tested with no matrix. What only the entries can tell is left to a route's *gate*.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable
+from enum import Enum, auto
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from toepfast._core.arrays import REAL, Vector
+from toepfast._structures.base import Kind, Structure
+from toepfast._structures.blockwise import as_blockwise
+from toepfast._structures.toeplitz import as_toeplitz
+from toepfast.preconditioners.choice import DEFAULT_PRECONDITIONER, PreconditionerChoice
+
+_log = logging.getLogger("toepfast")
+
+#: Whether anyone reads the log.
+is_logging = partial(_log.isEnabledFor, logging.DEBUG)
+
+ShiftArgument: TypeAlias = float | tuple[float, float] | None
+
+
+class Request(NamedTuple):
+    """What a caller wants of a method, besides the system."""
+
+    preconditioner: PreconditionerChoice = DEFAULT_PRECONDITIONER
+    #: As the user gave them, so not yet scaled as the matrix is.
+    shift: ShiftArgument = None
+    tail: ArrayLike | None = None
+    #: How many right-hand sides there will be.
+    columns: int = 1
+    #: Whether they all start from x = 0.
+    from_zero: bool = True
+
+
+class Case(NamedTuple):
+    """All that the plan for a square matrix of order n depends on."""
+
+    kind: Kind
+    n: int
+    is_complex: bool = False
+    #: Up to the rounding of the entries.
+    is_hermitian: bool = True
+    columns: int = 1
+    #: The bandwidths of a Toeplitz matrix, below and above the diagonal. None stands for a full matrix.
+    bandwidths: tuple[int, int] | None = None
+    #: The shape of a block. A grid's blocks have the order of its shorter side.
+    block: tuple[int, int] = (1, 1)
+    has_own_preconditioner: bool = False
+    #: Whether a Toeplitz matrix has one, from which Levinson's recursion cannot start.
+    has_zero_diagonal: bool = False
+
+    @staticmethod
+    def of(
+        A: Structure, columns: int = 1, is_complex: bool = False, has_own_preconditioner: bool = False
+    ) -> Case:
+        """The case of a matrix whose rows need no reversal. `is_complex` says whether b is."""
+        n, is_hermitian = A.shape[0], A.is_hermitian or A.is_hermitian_to_rounding
+        first = A.kind, n, is_complex or A.dtype != REAL, is_hermitian, columns
+        if (T := as_toeplitz(A)) is not None:
+            rest: tuple[Any, ...] = T.bandwidths, (1, 1), has_own_preconditioner, not T.entries.item(n - 1)
+        else:
+            blockwise = as_blockwise(A)
+            rest = None, blockwise.block_sizes[2:] if blockwise else (1, 1), has_own_preconditioner, False
+        return tuple.__new__(Case, first + rest)  # twice as fast as the constructor, and every call makes one
+
+
+class Gate(NamedTuple):
+    """A condition that is known only once the entries are, or once the routes before have run."""
+
+    #: It follows the word "if".
+    text: str
+    #: It is given the first argument of its route.
+    holds: Callable[[Any], object]
+
+
+class Role(Enum):
+    """When a route runs."""
+
+    #: Before any set-up, on all right-hand sides. It answers the whole call, or declines it. A call with a
+    #: start, a callback or a limit on steps skips it.
+    FAST_PATH = auto()
+    #: When the routes before it have failed.
+    IN_TURN = auto()
+    #: Ahead of any route that has found A graded or singular, and not otherwise.
+    ENTRYWISE = auto()
+
+
+class Route(NamedTuple):
+    """One way to an answer. It stands at the end of the file of its algorithm."""
+
+    #: What a trace calls it. A route that runs inside another has no name, and no line in the log.
+    name: str
+    #: What `Solution.method` says if it answers.
+    method: str
+    #: For a solve, it takes a `ScaledSystem` and a `Request`, and sets up an `Attempt`. A fast path, and a
+    #: route to anything but a solution, gives its answer or else None.
+    run: Callable[..., Any]
+    role: Role = Role.IN_TURN
+    gate: Gate | None = None
+    #: Its budget of steps, for a reader of the plan. `run` has been told of them.
+    steps: int | None = None
+
+    def only_if(self, gate: Gate) -> Route:
+        """This route, which is skipped unless the condition holds."""
+        return self._replace(gate=gate)
+
+    def applies_to(self, subject: object) -> bool:
+        """Whether its gate lets it run."""
+        return self.gate is None or bool(self.gate.holds(subject))
+
+    def __str__(self) -> str:
+        notes = {
+            "fast path": self.role is Role.FAST_PATH,
+            "ahead of a route that finds A graded or singular": self.role is Role.ENTRYWISE,
+            f"if {self.gate and self.gate.text}": self.gate,
+            f"{self.steps} steps": self.steps,
+        }
+        text = "; ".join(note for note, applies in notes.items() if applies)
+        return f"{self.name} ({text})" if text else self.name
+
+
+Plan: TypeAlias = tuple[Route, ...]
+
+
+class Answer(NamedTuple):
+    """What the fast path of a solve gives. The first three are as in `Solution`."""
+
+    x: Vector
+    residuals: Vector
+    backward_error: float
+    #: Above 0 if the matrix is singular, and then a lower bound on its condition.
+    condition: float = 0.0
+
+
+#: A line for each route that has run, by its name.
+Trace: TypeAlias = dict[str, str]
+
+
+def record(trace: Trace, route: Route, outcome: str) -> None:
+    """Keep the latest outcome of a route, and log it if it is new."""
+    line = f"{route.name}: {outcome}"
+    if is_logging() and route.name and trace.get(route.name) != line:
+        _log.debug("%s", line)
+    trace[route.name] = line
+
+
+def first_answer(plan: Iterable[Route], trace: Trace, subject: object, *more: object) -> tuple[str, Any]:
+    """Run routes until one answers. Returns its method and its answer, which is None if none did."""
+    for route in plan:
+        if route.gate is None or route.gate.holds(subject):
+            answer = route.run(subject, *more)
+            record(trace, route, "failed" if answer is None else "answered")
+            if answer is not None:
+                return route.method, answer
+    return "", None

@@ -1,0 +1,141 @@
+"""Inverses whose product is a short iteration, preconditioned by an inverse too rough to refine with.
+
+That rough inverse is one of a nearby matrix. The change is made larger, rung by rung, until it is of use.
+
+| Matrix | Iteration | Preconditioner |
+| --- | --- | --- |
+| definite, but the formula cancels too badly | CG | (A + delta I)^-1 |
+| with nearly singular leading blocks | flexible GMRES | (A* A + damp^2 I)^-1 A* |
+| with many tiny singular values too | flexible GMRES | the two-sided formula, with the diagonal moved |
+
+Both scalars and blocks take these routes. Each gives its own function that inverts the nearby matrix.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias, cast
+
+from toepfast._core.arrays import Vector
+from toepfast._products.base import Product, VectorwiseProduct
+from toepfast._products.combinators import Chain
+from toepfast._structures.base import Structure
+from toepfast._structures.blockwise import BlockwiseStructure
+from toepfast._structures.toeplitz import ToeplitzStructure, as_toeplitz
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.direct.gohberg_semencul import generators_by, inverse_from_generators
+from toepfast.solvers.direct.refinement import direct_route
+from toepfast.solvers.framework.convergence import IterationState, iterate
+from toepfast.solvers.framework.inverse import Inverse
+from toepfast.solvers.framework.route import Route
+from toepfast.solvers.framework.scaled_system import ScaledSystem
+from toepfast.solvers.krylov.budget import overrun_prediction
+from toepfast.solvers.krylov.cg import cg_cycle
+from toepfast.solvers.krylov.gmres import gmres_cycle
+from toepfast.solvers.result import Status
+from toepfast.solvers.schur.normal_preconditioner import normal_inverses
+
+Blockwise: TypeAlias = ScaledSystem[BlockwiseStructure]
+
+
+class _InnerIteration(VectorwiseProduct):
+    def __init__(self, A: Structure, matrix_norm: float, preconditioner: Product) -> None:
+        self._matrix_shape = A.shape
+        self._new_state = partial(IterationState, A.product, matrix_norm, callback=None)
+        self._preconditioner = preconditioner
+
+
+class _InnerCG(_InnerIteration):
+    def apply_to_vector(self, x: Vector, y: Vector) -> None:
+        state = self._new_state(x, tolerances.INNER_CG_RTOL)
+        state.start_from(None)
+        state.steps_left = costs.INNER_CG_STEPS
+        cg_cycle(self._preconditioner, state)
+        y[:] = state.x
+
+
+class _InnerGMRES(_InnerIteration):
+    """A second call would have to learn the same few directions again, so it goes on to full accuracy."""
+
+    def _run(self, b: Vector) -> tuple[Status, Vector]:
+        state = self._new_state(b, None)
+        state.start_from(None)
+        state.target_backward_error = tolerances.GENERATOR_BACKWARD_ERROR
+        state.should_give_up = overrun_prediction(state, costs.INNER_GMRES_STEPS)
+        cycle = partial(gmres_cycle, self._preconditioner, is_flexible=True)
+        status = iterate(state, cycle, costs.INNER_GMRES_STEPS)
+        state.should_give_up = None  # which refers to the state, and would keep its vectors alive
+        return status, state.x
+
+    def solution(self, b: Vector) -> Vector | None:
+        """None if the iteration does not converge."""
+        status, x = self._run(b)
+        return x if status is Status.CONVERGED else None
+
+    def apply_to_vector(self, x: Vector, y: Vector) -> None:
+        y[:] = self._run(x)[1]
+
+
+def inverse_from_products(system: Blockwise, product: Product, adjoint: Product | None) -> Inverse:
+    """An inverse with no determinant. The adjoint is dropped if the matrix is persymmetric."""
+    A = system.matrix
+    return Inverse(A, system.norm, product, None, adjoint=None if A.is_persymmetric else adjoint)
+
+
+def nearby_definite_inverse(system: Blockwise, invert: Callable[[Any], Inverse | None]) -> Inverse | None:
+    """For a semidefinite A: a fit inverse of A + delta I, with about the least |delta| that gives one."""
+    for share in tolerances.DEFINITE_SHIFTS:
+        nearby = invert(system.shifted(system.matrix.diagonal_sign * share * system.norm))
+        if nearby is not None and nearby.is_fit:
+            return nearby
+    return None
+
+
+def shifted_cg(invert_definite: Callable[[Any], Inverse | None]) -> Route:
+    """The route of the first row above."""
+
+    def invert(system: Blockwise) -> Inverse | None:
+        if (nearby := nearby_definite_inverse(system, invert_definite)) is None:
+            return None
+        system.findings.is_semidefinite = True
+        iteration = _InnerCG(system.matrix, system.norm, nearby.product)
+        return inverse_from_products(system, iteration, iteration)
+
+    return direct_route("CG with a shifted inverse", "superfast", invert)
+
+
+def invert_by_gmres(system: Blockwise, preconditioner: Product, of_adjoint: Product | None) -> Inverse | None:
+    """For a Toeplitz matrix, the formula from two solves if that is fit. Otherwise the iteration itself."""
+    A = system.matrix
+    iteration = _InnerGMRES(A, system.norm, preconditioner)
+    if (T := as_toeplitz(A)) is not None:
+        if (generators := generators_by(iteration.solution, T)) is None:
+            return None
+        formula = inverse_from_generators(cast(ScaledSystem[ToeplitzStructure], system), generators, None)
+        if formula is not None and formula.is_fit:
+            return formula
+    adjoint = of_adjoint and _InnerGMRES(A.adjoint, system.norm, of_adjoint)
+    inverse = inverse_from_products(system, iteration, adjoint)
+    is_in_doubt = tolerances.INNER_GMRES_CONDITION < inverse.condition < tolerances.SINGULAR_CONDITION
+    return None if is_in_doubt else inverse
+
+
+def _invert_by_normal_equations(system: Blockwise) -> Inverse | None:
+    A = system.matrix
+    for inverse, _ in normal_inverses(A, system.norm, 0.0):  # only the first: a larger damp is only slower
+        return invert_by_gmres(system, Chain([inverse, A.adjoint.product]), Chain([A.product, inverse]))
+    return None
+
+
+NORMAL_GMRES = direct_route(
+    "GMRES with the normal equations' inverse", "superfast", _invert_by_normal_equations
+)
+
+
+def shifted_gmres(formula_of: Callable[[Any], tuple[Product, Product | None] | None], share: float) -> Route:
+    """The route of the last row above. `formula_of` gives the two-sided formula and its adjoint."""
+
+    def invert(system: Blockwise) -> Inverse | None:
+        products = formula_of(system.matrix.shifted(share * system.matrix.rounding_scale()))
+        return None if products is None else invert_by_gmres(system, *products)
+
+    return direct_route(f"GMRES with the diagonal moved by {share:.0e}", "superfast", invert)

@@ -1,0 +1,453 @@
+"""The tree of the superfast Schur algorithm (Ammar and Gragg, 1988): m steps in O(m log^2 m) operations.
+
+It finds the same reflection coefficients and pivots as `levinson`, but with no inner products, so that many
+steps can be taken at once by fast products of polynomials.
+
+**One step.** Start from the series u = t[1] + t[2] z + ... and v = t[0] + t[1] z + .... Schur's step is
+
+    gamma = u[0] / v[0],    (u, v) <- ((u - gamma v) / z, v - conj(gamma) u).
+
+gamma is Levinson's kappa, and the new v[0] is the next pivot.
+
+**Many steps.** Any m steps are one matrix of polynomials, where p and q have m coefficients:
+
+    z^m (u, v) <- [[p, q], [q#, p#]] (u, v),    f#(z) = z^m conj(f)(1 / z).
+
+p and q depend only on the first m coefficients of u and v. After all n - 1 steps, p + z q is Levinson's
+vector a, from which the Gohberg-Semencul formula gives the inverse.
+
+**The tree.** To take 2m steps, given 2m coefficients of u and v:
+
+1. Take m steps on the first m coefficients, which gives p and q.
+2. *Advance*: multiply u and v by that matrix, which gives the m coefficients that the second half needs.
+3. Take m steps on those.
+4. *Join*: multiply the matrices of the two halves.
+
+This is a binary tree, whose leaves take LEAF steps one by one. The root has `top` steps: the least LEAF 2^l,
+with l >= 1, that is at least n - 1. Nodes that begin after step n - 1 are left out. A kernel
+cannot recurse, so `run_schur` takes the leaves from left to right. After each it walks towards the root: it
+joins while it comes from a second half, and on coming from a first half it advances and stops.
+
+The products of a node of 2m steps are convolutions of length 2m: cyclic for complex data, and negacyclic for
+real data. Nothing wraps around in a join. In an advance the wrapped terms fall on the first m coefficients,
+which are not wanted. The spectrum of f# is that of z^m times the conjugate of that of f, so it needs no
+transform, and the spectra of p and q serve for both the advance and the join.
+
+**Storage.** Only one node of each size is in progress at a time. So what belongs to a node of s steps can lie
+in entries s to 2s of an array of 2 top entries, and no two sizes overlap. The array `vectors` has the
+matrix's dtype:
+
+| Part | Length / top | Contents |
+| --- | --- | --- |
+| U | 2 | u of the root or of a second half, of s steps, from entry s. A first half reads its parent's |
+| V | 2 | v, in the same way |
+| P | 1 | p of the node that was completed last |
+| Q | 1 | q of that node |
+
+The array `spectra` holds doubles. An entry of it is one double for real data, and two for complex data:
+
+| Part | Length / top | Contents |
+| --- | --- | --- |
+| KEPT_P | 2 | from entry s, the spectrum of p of the first half of a node of s steps, until its join |
+| KEPT_Q | 2 | that of q, in the same way |
+| OPERAND_1 | 1 | the spectrum of u in an advance, or of the second half's p in a join; then of the result |
+| OPERAND_2 | 1 | the same for v, or for q |
+| FFT_WORK | 1 | the work array of the FFT engine |
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from toepfast._core.arrays import REAL, Vector, frozen
+from toepfast._core.progress import in_parts, items_per_call
+from toepfast._fft.engine import call_engine, engine_code, slots_of
+from toepfast._fft.linking import engine_for
+from toepfast._fft.plan import schedule_for, tables_for
+from toepfast._fft.schedule import inverse_steps
+from toepfast._runtime.cpu import WIDTH
+from toepfast._runtime.flop_counts import reserve_row
+from toepfast._runtime.memory import CACHE_LINE, aligned
+from toepfast._runtime.table_cache import cached
+from toepfast._simd.accumulators import Cell, Variable
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span
+from toepfast._simd.control import Index, Integer, choose, counted_as, loop, repeat_while, when
+from toepfast._simd.staging import kernel
+from toepfast._simd.values import (
+    Complex,
+    Number,
+    Real,
+    constant_like,
+    from_parts,
+    lanes_type,
+    pick,
+    select,
+    shuffle,
+)
+from toepfast._simd.views import RealView
+from toepfast._vectors import blas1
+from toepfast.solvers.direct.levinson import is_definite
+
+#: The steps of a leaf. That is eight vector registers each of u and v, so that both can stay in registers.
+LEAF = 8 * WIDTH
+
+# Where the parts of `vectors` start, and its length, in units of `top` entries.
+U = 0
+V = U + 2
+P = V + 2
+Q = P + 1
+VECTORS_LENGTH = Q + 1
+
+# Where the parts of `spectra` start, and its length, in the same units.
+KEPT_P = 0
+KEPT_Q = KEPT_P + 2
+OPERAND_1 = KEPT_Q + 2
+OPERAND_2 = OPERAND_1 + 1
+FFT_WORK = OPERAND_2 + 1
+SPECTRA_LENGTH = FFT_WORK + 1
+
+# The pivots are looked at between kernel calls. The first call takes only this many leaves, since most
+# indefinite matrices show it early.
+_FIRST_LEAVES = 8
+
+#: About the time of a leaf of a large tree, with its share of the nodes above it.
+LEAF_NANOSECONDS = 100 * LEAF
+
+_LEAF_ROW, _ADVANCE_ROW, _JOIN_ROW = map(reserve_row, ("schur_leaf", "schur_advance", "schur_join"))
+
+
+def _constant_term(register: Number) -> Number:
+    return from_parts([pick(part, [0]) for part in register.parts])
+
+
+def _shift(polynomial: Sequence[Variable], down: bool) -> None:
+    """Divide a polynomial in registers by z (`down`), or multiply it by z. One coefficient drops out."""
+    registers = [variable.value for variable in polynomial]
+    zero = constant_like(0, registers[0])
+    if down:
+        neighbours = pairwise([*registers, zero])
+        lanes = range(1, WIDTH + 1)
+    else:
+        neighbours = pairwise([zero, *registers])
+        lanes = range(WIDTH - 1, 2 * WIDTH - 1)
+    shifted = [
+        from_parts([shuffle(*parts, lanes) for parts in zip(low.parts, high.parts, strict=True)])
+        for low, high in neighbours
+    ]
+    for variable, value in zip(polynomial, shifted, strict=True):
+        variable.value = value
+
+
+def _rotate(f: Sequence[Variable], g: Sequence[Variable], gamma: Number) -> None:
+    """(f, g) <- (f - gamma g, g - conj(gamma) f): a hyperbolic rotation, without its scale factor."""
+    for f_register, g_register in zip(f, g, strict=True):
+        x, y = f_register.value, g_register.value
+        f_register.value, g_register.value = x - y * gamma, y - x * gamma.conj()
+
+
+def _emit_schur_steps(u: Array, v: Array, gammas: Array, pivots: Array, count: Index) -> None:
+    """Find the gammas and pivots of a leaf. After every WIDTH steps, u and v need one register less."""
+    starts = range(0, LEAF, WIDTH)
+    us = [Variable(u[Span(start)]) for start in starts]
+    vs = [Variable(v[Span(start)]) for start in starts]
+    for start in starts:
+        active = (LEAF - start) // WIDTH
+        for k in loop(start, start + WIDTH):
+            quotient = _constant_term(us[0].value) * (1 / _constant_term(vs[0].value).parts[0])
+            gamma = select(k < count, quotient, constant_like(0, quotient))
+            gammas[k] = gamma
+            _rotate(us[:active], vs[:active], gamma)
+            _shift(us[:active], down=True)
+            pivots[k] = _constant_term(vs[0].value).parts[0]
+
+
+def emit_polynomials(gammas: Array, p: Array, q: Array) -> None:
+    """Build p and q of a leaf from its gammas. After every WIDTH steps they need one register more.
+
+    From p = 1 and q# = 0, a step is (p, q#) <- (p - gamma q#, z (q# - conj(gamma) p)). The registers hold p
+    and q# / z, which is q reversed and conjugated.
+    """
+    starts = range(0, LEAF, WIDTH)
+    zero = from_parts([Real.constant(0).broadcast(WIDTH) for _ in range(p.doubles_per_entry)])
+    ps = [Variable(zero) for _ in starts]
+    reversed_qs = [Variable(zero) for _ in starts]
+    one_then_zeros = Real(lanes_type(WIDTH)([1.0] + [0.0] * (WIDTH - 1)))
+    ps[0].value = from_parts([one_then_zeros, *zero.parts[1:]])
+    for start in starts:
+        active = start // WIDTH + 1
+        for k in loop(start, start + WIDTH):
+            _shift(reversed_qs[:active], down=False)
+            _rotate(ps[:active], reversed_qs[:active], gammas[k])
+    for start, p_register, q_register in zip(starts, ps, reversed_qs, strict=True):
+        p[Span(start)] = p_register.value
+        RealView(q).backwards(Index.of(LEAF - 1))[Span(start)] = q_register.value.conj()
+
+
+def schur_leaf(u: Array, v: Array, p: Array, q: Array, gammas: Array, pivots: Array, count: Index) -> None:
+    """Take `count` steps, then steps with gamma = 0 up to LEAF, which leave p and q as they are.
+
+    pivots[k] is v[0] after step k. The polynomials stay in registers, since a shifted load of what was just
+    stored would stall.
+    """
+    _emit_schur_steps(u, v, gammas, pivots, count)
+    emit_polynomials(gammas, p, q)
+
+
+def times_monomial(spectrum: Complex, is_complex: bool, divide: bool) -> Complex:
+    """Multiply or divide by z^m, in a spectrum for a convolution of length 2m.
+
+    For real data the engine works modulo z^m - i, so z^m is i. For complex data z^m is (-1)^k at frequency k,
+    and a frequency has the parity of its lane.
+    """
+    if is_complex:
+        return spectrum * Real(lanes_type(WIDTH)([1.0, -1.0] * (WIDTH // 2)))
+    return -spectrum.times_i() if divide else spectrum.times_i()
+
+
+def schur_advance(model: Array, ps: Array, qs: Array, us: Array, vs: Array) -> None:
+    """In the spectra: (u, v) <- (p u + q v, q# u + p# v) / z^m. Of `model` only the dtype is used."""
+    p_values, q_values, u_values, v_values = map(ComplexVectors, (ps, qs, us, vs))
+    for k in loop(0, p_values.size):
+        p, q = p_values[k], q_values[k]
+        u, v = u_values[k], v_values[k]
+        new_u = times_monomial(p * u + q * v, model.is_complex, divide=True)
+        new_v = q.conj() * u + p.conj() * v
+        u_values[k] = new_u
+        v_values[k] = new_v
+
+
+def schur_join(model: Array, ps: Array, qs: Array, later_ps: Array, later_qs: Array) -> None:
+    """In the spectra: (p2, q2) <- (p2 p + q2 q#, p2 q + q2 p#), where p2 and q2 are the later polynomials.
+
+    Of `model` only the dtype is used.
+    """
+    p_values, q_values, p2_values, q2_values = map(ComplexVectors, (ps, qs, later_ps, later_qs))
+    for k in loop(0, p_values.size):
+        p, q = p_values[k], q_values[k]
+        p2 = p2_values[k]
+        shifted_q2 = times_monomial(q2_values[k], model.is_complex, divide=False)
+        joined_p = p2 * p + shifted_q2 * q.conj()
+        joined_q = p2 * q + shifted_q2 * p.conj()
+        p2_values[k] = joined_p
+        q2_values[k] = joined_q
+
+
+class Tree:
+    """The storage of the table above, and the transforms of a `TreePlan`, as a kernel sees them."""
+
+    def __init__(
+        self,
+        vectors: Array,
+        spectra: Array,
+        engine: Index,
+        tables: Array,
+        starts: IndexArray,
+        code: IndexArray,
+    ) -> None:
+        self.top = vectors.size // VECTORS_LENGTH
+        self.u, self.v, self.p, self.q = (vectors.rest(part * self.top) for part in (U, V, P, Q))
+        self._spectra = spectra
+        self._plan = engine, tables, starts, code
+
+    def stored_at(self, begin: Index) -> Index:
+        """Where u and v lie for a node that begins at this step.
+
+        Go up to the largest node that begins there. Unless that is the root it is a second half, whose size
+        is the largest power of two that divides `begin`. A node is stored from the entry of its size.
+        """
+        return choose(begin > 0, begin.lowest_bit(), self.top)
+
+    def spectra(self, level: Index, half: Index, begin: Index) -> tuple[list[Array], list[Array]]:
+        """The two kept spectra and the two operands of the node of 2 `half` steps from step `begin`."""
+        unit = self._spectra.size // SPECTRA_LENGTH
+        size = 2 * half * self.u.doubles_per_entry
+        kept = [self._spectra.section(part * unit + size, size) for part in (KEPT_P, KEPT_Q)]
+        return kept, [self._spectra.section(part * unit, size) for part in (OPERAND_1, OPERAND_2)]
+
+    def transform(
+        self,
+        level: Index,
+        pair: Sequence[Array],
+        start: Integer,
+        stop: Index,
+        spectra: Sequence[Array],
+        back: bool,
+    ) -> None:
+        """Between the coefficients from `start` to `stop` of two polynomials, and their spectra.
+
+        Going forward pads them with zeros, and going `back` fills them with the leading coefficients.
+        """
+        engine, tables, starts, code = self._plan
+        work = self._spectra.rest(FFT_WORK * (self._spectra.size // SPECTRA_LENGTH))
+        for polynomial, spectrum in zip(pair, spectra, strict=True):
+            f = polynomial.section(start, stop - start)
+            call_engine(engine, 2 * level + int(back), f, f, work, spectrum, tables.rest(starts[level]), code)
+
+
+def _emit_advance(tree: Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
+    kept, operands = tree.spectra(level, half, begin)
+    stored_at = tree.stored_at(begin)
+    tree.transform(level, (tree.u, tree.v), stored_at, stored_at + count, operands, back=False)
+    with counted_as(_ADVANCE_ROW):
+        schur_advance(tree.p, *kept, *operands)
+    tree.transform(level, (tree.u, tree.v), half, count, operands, back=True)
+
+
+def emit_join(tree: Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
+    """From p and q of a second half to those of its parent, which has `count` steps."""
+    kept, operands = tree.spectra(level, half, begin)
+    tree.transform(level, (tree.p, tree.q), 0, count - half, operands, back=False)
+    with counted_as(_JOIN_ROW):
+        schur_join(tree.p, *kept, *operands)
+    tree.transform(level, (tree.p, tree.q), 0, count, operands, back=True)
+
+
+def emit_climb(tree: Tree, start: Index, steps: Index, advances: bool) -> None:
+    """After the leaf from step `start`: join second halves up to a first half, and keep its spectra."""
+    size = Cell(Index.of(LEAF))  # of the completed node whose p and q are at hand
+    for _ in repeat_while(lambda: size.value < tree.top):
+        half = size.value
+        level = level_of(half)
+        # Its parent has `count` steps from step `begin` on: 2 half, unless the matrix ends first.
+        begin = start - start % (2 * half)
+        count = (steps - begin).at_most(2 * half)
+        size.value = 2 * half
+        with when(start >= begin + half):
+            emit_join(tree, level, half, begin, count)
+        # A first half with no second one is the whole of its parent.
+        with when((start < begin + half) & (count > half)):
+            tree.transform(level, (tree.p, tree.q), 0, half, tree.spectra(level, half, begin)[0], back=False)
+            if advances:
+                _emit_advance(tree, level, half, begin, count)
+            size.value = tree.top  # on to the first leaf of the second half
+
+
+def level_of(half: Index) -> Index:
+    """The level of the nodes of 2 `half` steps."""
+    return (half // LEAF).bit_length() - 1
+
+
+@kernel
+def run_schur(
+    first: Index,
+    last: Index,
+    steps: Index,
+    vectors: Array,
+    spectra: Array,
+    gammas: Array,
+    pivots: Array,
+    engine: Index,
+    tables: Array,
+    table_starts: IndexArray,
+    code: IndexArray,
+) -> None:
+    """Run the leaves in ``range(first, last)``, and the advances and joins that follow each.
+
+    `steps` is n - 1, `engine` is that of the FFT, and the arguments after it are a `TreePlan`.
+    """
+    tree = Tree(vectors, spectra, engine, tables, table_starts, code)
+    for leaf in loop(first, last):
+        start = LEAF * leaf
+        u, v = (series.rest(tree.stored_at(start)) for series in (tree.u, tree.v))
+        with counted_as(_LEAF_ROW):
+            schur_leaf(
+                u, v, tree.p, tree.q, gammas.rest(start), pivots.rest(start), (steps - start).at_most(LEAF)
+            )
+        emit_climb(tree, start, steps, advances=True)
+
+
+class TreePlan(NamedTuple):
+    """What the FFT engine needs for all levels of the tree. Level l has the nodes of LEAF 2^(l + 1) steps."""
+
+    #: The twiddle factors of all levels, end to end.
+    tables: Vector
+    #: Where those of each level start.
+    table_starts: Vector
+    #: The engine's code. Job 2l is the forward transform of level l, and job 2l + 1 is its inverse.
+    code: Vector
+    slots: frozenset[int]
+
+    @property
+    def nbytes(self) -> int:
+        """Bytes held, for the table cache."""
+        return self.tables.nbytes + self.code.nbytes
+
+
+@cached
+def tree_plan(levels: int, is_complex: bool) -> TreePlan:
+    # A real negacyclic convolution of length 2m is a complex product of m points, modulo z^m - i.
+    quarter_turns = 0 if is_complex else 1
+    smallest = 2 * LEAF if is_complex else LEAF
+    doubles_per_line = CACHE_LINE // REAL.itemsize
+    tables = []
+    jobs = []
+    for level in range(levels):
+        points = smallest << level
+        table = tables_for(points, quarter_turns)
+        tables.append(np.pad(table, (0, -table.size % doubles_per_line)))  # so that the next one is aligned
+        # The cache of schedules takes no keywords. The arguments are: a whole product or not, and one task.
+        jobs.append(schedule_for(points, False, 1).steps)
+        jobs.append(inverse_steps(schedule_for(points, True, 1)))
+    table_starts = np.cumsum([0, *map(len, tables)], dtype=np.int64)
+    steps = np.concatenate(jobs)
+    return TreePlan(
+        tables=frozen(np.concatenate(tables, out=aligned(table_starts[-1]))),
+        table_starts=frozen(table_starts),
+        code=engine_code(steps, np.cumsum([0, *map(len, jobs)])),
+        slots=slots_of(steps),
+    )
+
+
+class Transfer(NamedTuple):
+    """What m steps leave: the polynomials of their matrix, and the gamma of each and the pivot after it."""
+
+    p: Vector
+    q: Vector
+    gammas: Vector
+    pivots: Vector
+
+    def levinson_vector(self) -> Vector:
+        """p + z q, which is a if the steps began at order 0."""
+        a = np.append(self.p, 0)
+        blas1.add(self.q, a[1:])
+        a[0] = 1
+        return a
+
+
+def levels_for(steps: int) -> int:
+    """The l of the root, which has LEAF 2^l steps."""
+    return max(1, (-(-steps // LEAF) - 1).bit_length())
+
+
+def schur_by_tree(u: Vector, v: Vector) -> Transfer | int:
+    """Take as many steps as u and v have coefficients.
+
+    If a pivot does not have the sign of v[0], it returns the number of steps up to that one.
+    """
+    is_complex = u.dtype.kind == "c"
+    steps = u.size
+    leaves = -(-steps // LEAF)
+    levels = levels_for(steps)
+    top = LEAF << levels
+    doubles_per_entry = 2 if is_complex else 1
+
+    vectors = aligned(VECTORS_LENGTH * top, u.dtype)
+    vectors[U * top + top :][:steps] = u  # the root has `top` steps, so it is stored from entry top
+    vectors[V * top + top :][:steps] = v
+    spectra = aligned(SPECTRA_LENGTH * top * doubles_per_entry)
+    gammas, pivots = np.empty(LEAF * leaves, u.dtype), np.empty(LEAF * leaves + 1)
+    pivots[0] = v[0].real
+    plan = tree_plan(levels, is_complex)
+    arguments = (vectors, spectra, gammas, pivots[1:], engine_for(plan.slots, is_complex), *plan[:3])
+
+    for part in in_parts("Schur", leaves, items_per_call(LEAF_NANOSECONDS), _FIRST_LEAVES):
+        first, last = part.start, part.stop
+        run_schur(first, last, steps, *arguments)
+        if not is_definite(pivots[LEAF * first : min(LEAF * last, steps) + 1]):
+            known = pivots[: min(LEAF * last, steps) + 1]
+            return int((known > 0 if known[0] > 0 else known < 0).argmin())
+    return Transfer(
+        vectors[P * top :][:steps], vectors[Q * top :][:steps], gammas[:steps], pivots[1 : steps + 1]
+    )

@@ -1,0 +1,10 @@
+"""Small systems, where Python's overhead would be most of the time. So each job is one call.
+
+| File | Job |
+| --- | --- |
+| `bounds` | Norms, and a bound on the condition, from the work array of Levinson's recursion |
+| `solve_kernel`, `batch` | Solving and judging a few Toeplitz systems side by side, and a batch of them |
+| `formula`, `blocks`, `dense` | Factoring a Toeplitz matrix, a definite block matrix, and any matrix |
+| `fast_paths` | The routes to all of these |
+| `durbin` | Autoregressions |
+"""
