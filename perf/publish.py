@@ -1,5 +1,7 @@
 """Writes the manual's tables of figures, and its plots, from the one run that perf/figures.json holds.
 
+It also writes the lists of routes, from the plans.
+
 Each table goes between a comment with its name and the next ``<!-- end -->``.
 """
 
@@ -11,13 +13,14 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 
+from plan_tables import plan_tables
 from targets import Limit, Speedup
 
 from toepfast._core.plotting import new_figure
 from toepfast.bench.report import describe_machine, plot_results, ratios_by_work
 
 ROOT = Path(__file__).parent.parent
-PAGES = ("README.md", "docs/performance.md", "docs/benchmarks.md")
+PAGES = ("README.md", "docs/performance.md", "docs/benchmarks.md", "docs/plans.md")
 
 SECTIONS = {
     "Solves": ("test_direct", "test_solves", "test_cscs", "test_least_squares"),
@@ -150,6 +153,7 @@ def parts_of_pages(run: dict[str, Any]) -> dict[str, str]:
         "losses": loss_tables(measured, run["bench"]),
         "machine": f"The machine is a virtual {describe_machine(machine)}.\nIt has {versions}.",
         "targets": "\n\n".join(target_tables(measured)),
+        **plan_tables(),
     }
 
 
