@@ -298,16 +298,18 @@ def fit(terms, times):
     return tuple(factors), np.exp(np.abs(np.log(shares @ factors)).max())
 
 
+def _two_digits(factor):
+    text = f"{factor:.2g}".replace("e+0", "e")
+    return min(text, f"{float(text):g}", key=len)
+
+
 def write_factors():
     lines = []
     for width, models in sorted(costs.FACTORS.items()):
         lines.append(f"    {width}: {{")
         for name, pair in models.items():
-            real, complex_ = (
-                f"({', '.join(f'{factor:.3g}'.replace('e+0', 'e') for factor in factors)})"
-                for factors in pair
-            )
-            line = f'        "{name}": ({real}, {complex_}),'
+            real, complex_ = (", ".join(map(_two_digits, factors)) for factors in pair)
+            line = f'        "{name}": (({real}), ({complex_})),'
             lines.append(line if len(line) <= 110 else line.replace("), (", f"),\n{'':12}("))
         lines.append("    },")
     file = Path(costs.__file__)

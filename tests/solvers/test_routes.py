@@ -1,5 +1,6 @@
 """Plans as values, and the trace and the log of what ran."""
 
+import inspect
 import itertools
 import pickle
 import re
@@ -103,7 +104,9 @@ def test_every_model_has_factors_for_every_width():
         assert by_name.keys() == models.keys()
         for name, (real, complex_) in by_name.items():
             terms = models[name].terms
-            assert len(real) == len(complex_) == len(terms(*[9] * terms.__code__.co_argcount)), name
+            assert (
+                len(real) == len(complex_) == len(terms(*[9] * len(inspect.signature(terms).parameters)))
+            ), name
 
 
 @pytest.mark.parametrize("n", [20, 700, 1500, 6000])

@@ -9,6 +9,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 from operator import mul
 
 from toepfast._runtime.cpu import WIDTH
@@ -145,15 +146,15 @@ ENTRIES_PER_WORKER, RECURSION_PER_WORKER, LATTICE_PER_WORKER = 2**12, 2**18, 2**
 class Model:
     """A cost, as a function of whether the data are complex and of the sizes that `terms` takes."""
 
-    def __init__(self, terms: Callable[..., tuple[float, ...]]) -> None:
-        self.name = terms.__name__
+    def __init__(self, name: str, terms: Callable[..., tuple[float, ...]]) -> None:
+        self.name = name
         self.terms = terms
 
     def __call__(self, is_complex: bool, *sizes: float) -> float:
         return float(sum(map(mul, FACTORS[WIDTH][self.name][is_complex], self.terms(*sizes))))
 
 
-def _transform(n: float) -> float:
+def _n_log_n(n: float) -> float:
     return n * math.log2(n + 1)
 
 
@@ -167,127 +168,56 @@ def is_batched(systems: int, n: int) -> bool:
     return systems >= FEWEST_BATCHED and n <= LARGEST_BATCHED
 
 
-# The models, for order n and k right-hand sides. `general` is 1 for a matrix that is not Hermitian, or 0.
-
-
-@Model
-def small_kernel(n: int, k: int, general: int) -> tuple[float, ...]:
+def _kernel_terms(n: int, k: int, general: int) -> tuple[float, ...]:
     single, groups = (0, -(-k // WIDTH)) if is_batched(k, n) else (k, 0)
-    return (
-        1,
-        k > 1,
-        single * n,
-        groups * n,
-        *(count * n * n for count in (single, general * single, groups, general * groups)),
-    )
+    squares = (count * n * n for count in (single, general * single, groups, general * groups))
+    return 1, k > 1, single * n, groups * n, *squares
 
 
-@Model
-def small_formula(n: int, k: int, general: int) -> tuple[float, ...]:
-    return 1, general, n, n * n, general * n * n, k * _transform(n)
-
-
-@Model
-def small_blocks(n: int, k: int, p: int) -> tuple[float, ...]:
-    return 1, n * p, n * p * p, n * n, n * n * p, k * n * n
-
-
-@Model
-def dense(n: int, k: int, general: int) -> tuple[float, ...]:
-    return 1, n * n, n**3, general * n * n, general * n**3, k * n * n
-
-
-@Model
-def cg(n: int, k: int, steps: int) -> tuple[float, ...]:
-    return 1, _transform(n), k, k * steps, k * steps * _transform(n)
-
-
-@Model
-def gmres(n: int, k: int, steps: int) -> tuple[float, ...]:
-    return *cg.terms(n, k, steps), k * steps * min(steps, longest_cycle(n)) * n
-
-
-@Model
-def block_cg(n: int, k: int, p: int, steps: int) -> tuple[float, ...]:
-    return *cg.terms(n, k, steps), n * p * p, k * steps * n * p
-
-
-@Model
-def grid_cg(n: int, k: int, steps: int) -> tuple[float, ...]:
-    return cg.terms(n, k, steps)
-
-
-@Model
-def levinson(n: int, k: int, general: int) -> tuple[float, ...]:
-    return 1, general, _transform(n), n * n, general * n * n, k * _transform(n)
-
-
-@Model
-def schur_tree(n: int, k: int) -> tuple[float, ...]:
-    return 1, _transform(n), _transform(n) * math.log2(n + 1), k * _transform(n)
-
-
-@Model
-def two_sided_tree(n: int, k: int) -> tuple[float, ...]:
-    return schur_tree.terms(n, k)
-
-
-@Model
-def gko(n: int, k: int) -> tuple[float, ...]:
-    return 1, _transform(n), n * n, k * _transform(n)
-
-
-@Model
-def banded(n: int, k: int, diagonals: int) -> tuple[float, ...]:
-    return 1, n, n * diagonals, n * diagonals**2, k * n, k * n * diagonals
-
-
-@Model
-def block_steps(runs: int, steps: int, q: int, rank: int, inner: int, window: int) -> tuple[float, ...]:
+def _block_terms(
+    by_tree: bool, runs: int, steps: int, q: int, rank: int, inner: int, window: int
+) -> tuple[float, ...]:
     """For a generator of `rank` rows, a step whose products have `inner` terms, and `window` columns."""
-    columns = steps * steps * (window + q) * rank
-    terms = 1, steps, steps * rank * inner, steps * rank * q, columns, columns * inner
-    return 1, *(runs * term for term in terms)
+    columns, leaves = steps * steps * (window + q) * rank, steps * (window + rank) * rank * inner
+    spectra = _n_log_n(steps / (8 * WIDTH)) * rank * rank
+    of_tree = steps * q, steps * rank * q, leaves, spectra, spectra * (rank + window)
+    of_steps = steps, steps * rank * inner, steps * rank * q, columns, columns * inner
+    return 1, runs, *(runs * term for term in (of_tree if by_tree else of_steps))
 
 
-@Model
-def block_tree(runs: int, steps: int, q: int, rank: int, inner: int, window: int) -> tuple[float, ...]:
-    leaves, spectra = steps * (window + rank) * rank * inner, _transform(steps / (8 * WIDTH)) * rank * rank
-    terms = 1, steps * q, steps * rank * q, leaves, spectra, spectra * (rank + window)
-    return 1, *(runs * term for term in terms)
+def _factor_terms(n: int) -> tuple[float, ...]:
+    return *schur_tree.terms(n, 0)[:3], n > LARGEST_STEPWISE_LATTICE, (n <= LARGEST_STEPWISE_LATTICE) * n * n
 
 
-@Model
-def double_double_factor(n: int) -> tuple[float, ...]:
-    """This and the next two include one product with the inverse of the factor."""
-    return 1, n, n * n
+# The models of solves: for order n, k right-hand sides, s steps, blocks of order p and d diagonals. g is 1
+# for a matrix that is not Hermitian, and otherwise 0.
+small_kernel = Model("small_kernel", _kernel_terms)
+small_formula = Model("small_formula", lambda n, k, g: (1, g, n, n * n, g * n * n, k * _n_log_n(n)))
+small_blocks = Model("small_blocks", lambda n, k, p: (1, n * p, n * p * p, n * n, n * n * p, k * n * n))
+dense = Model("dense", lambda n, k, g: (1, n * n, n**3, g * n * n, g * n**3, k * n * n))
+cg = Model("cg", lambda n, k, s: (1, _n_log_n(n), k, k * s, k * s * _n_log_n(n)))
+gmres = Model("gmres", lambda n, k, s: (*cg.terms(n, k, s), k * s * min(s, longest_cycle(n)) * n))
+block_cg = Model("block_cg", lambda n, k, p, s: (*cg.terms(n, k, s), n * p * p, k * s * n * p))
+grid_cg = Model("grid_cg", cg.terms)
+levinson = Model("levinson", lambda n, k, g: (1, g, _n_log_n(n), n * n, g * n * n, k * _n_log_n(n)))
+schur_tree = Model(
+    "schur_tree", lambda n, k: (1, *(_n_log_n(n) * times for times in (1, math.log2(n + 1), k)))
+)
+two_sided_tree = Model("two_sided_tree", schur_tree.terms)
+gko = Model("gko", lambda n, k: (1, _n_log_n(n), n * n, k * _n_log_n(n)))
+banded = Model("banded", lambda n, k, d: (1, n, n * d, n * d * d, k * n, k * n * d))
+block_steps = Model("block_steps", partial(_block_terms, False))
+block_tree = Model("block_tree", partial(_block_terms, True))
 
+# The models of a Cholesky factor, with one product by its inverse.
+double_double_factor = Model("double_double_factor", lambda n: (1, n, n * n))
+tree_factor = Model("tree_factor", _factor_terms)
+head_and_tree_factor = Model("head_and_tree_factor", _factor_terms)
 
-@Model
-def tree_factor(n: int) -> tuple[float, ...]:
-    is_long = n > LARGEST_STEPWISE_LATTICE
-    return *schur_tree.terms(n, 0)[:3], is_long, (not is_long) * n * n
-
-
-@Model
-def head_and_tree_factor(n: int) -> tuple[float, ...]:
-    return tree_factor.terms(n)
-
-
-@Model
-def dense_qr(long: int, short: int, k: int) -> tuple[float, ...]:
-    return 1, long * short, long * short * short, k, k * long * short
-
-
-@Model
-def cgls_step(rows_and_columns: int, steps: int = 1) -> tuple[float, ...]:
-    return steps, steps * _transform(rows_and_columns)
-
-
-@Model
-def sketch(rows_and_columns: int, width: int) -> tuple[float, ...]:
-    """Of a sketch that fails."""
-    return 1, rows_and_columns * width, rows_and_columns * width * width
+# The models of least squares: for the longer side m and the shorter n, or their sum; and a sketch of width w.
+dense_qr = Model("dense_qr", lambda m, n, k: (1, m * n, m * n * n, k, k * m * n))
+cgls_step = Model("cgls_step", lambda sides, s=1: (s, s * _n_log_n(sides)))
+sketch = Model("sketch", lambda sides, w: (1, sides * w, sides * w * w))
 
 
 def steps_within(kind: Kind, is_complex: bool, n: int, p: int, is_cg: bool, solves: int, limit: float) -> int:
@@ -347,89 +277,75 @@ def cheaper_way(recursion: Recursion, is_complex: bool, steps: int, p: int, q: i
 # fmt: off
 FACTORS: dict[int, dict[str, tuple[tuple[float, ...], ...]]] = {
     2: {
-        "small_kernel": ((7.42e3, 7.82e3, 1.59, 14.5, 0.812, 0.023, 0.982, 0.302),
-            (8.22e3, 8.45e3, 17.8, 70.9, 2.57, 0.336, 3.27, 0.649)),
-        "small_formula": ((1.29e4, 2.25e3, 31.6, 0.147, 0.0581, 3.14),
-            (1.52e4, 759, 51.3, 0.592, 0.494, 6.99)),
-        "small_blocks": ((1.35e4, 13.7, 0.778, 0.326, 0.214, 0.38), (1.45e4, 20.8, 3.03, 0.241, 1.16, 2.2)),
-        "dense": ((2.66e4, 2.29, 0.0222, 1.13, 0.0147, 0.336), (2.81e4, 12.4, 0.0761, 3.76, 0.071, 1.09)),
-        "cg": ((1.85e4, 4.06, 9.93e4, 0, 1.3), (0, 11.5, 1.6e5, 0, 2.7)),
-        "gmres": ((0, 2.35, 1.21e5, 2.95e3, 1.91, 0.113), (0, 10.4, 1.71e5, 0, 4.47, 0.423)),
-        "block_cg": ((9.56e4, 5.8, 2.91e4, 2.75e3, 1.47, 2.03, 0.974),
-            (8.66e4, 6.72, 5.54e4, 4.34e3, 2.49, 4.38, 3.69)),
-        "grid_cg": ((3.23e5, 22.9, 2.99e5, 1.5e4, 3.05), (4.24e5, 38.9, 3.24e5, 5.44e4, 6.96)),
-        "levinson": ((1.64e5, 0, 4.66, 0.257, 0, 3.29), (2.45e5, 0, 7.33, 0.635, 0.604, 5.7)),
-        "schur_tree": ((2.09e5, 0, 1.7, 2.79), (3.23e5, 0, 4.18, 6.13)),
-        "two_sided_tree": ((3.86e5, 0, 3.63, 2.7), (4.42e5, 82, 2.35, 6.15)),
-        "gko": ((3.09e5, 29.9, 5.36, 1.77), (3.9e5, 14.3, 5.71, 7.21)),
-        "banded": ((9.24e4, 61, 4.43, 0.0326, 25.4, 0.281), (1.13e5, 108, 1.2, 0.165, 19.9, 1.27)),
-        "block_steps": ((1.88e5, 1.89e4, 210, 0, 28.2, 0.047, 0.0614),
-            (2.18e5, 5.21e3, 94.5, 0, 74.5, 0.144, 0.257)),
-        "block_tree": ((2.38e5, 3.75e4, 128, 64.6, 0.691, 63.1, 8.04),
-            (3.48e5, 1.93e4, 148, 108, 3.34, 161, 20)),
-        "double_double_factor": ((1.02e4, 3.85, 3.4), (1.03e4, 0, 14.5)),
-        "tree_factor": ((2.19e4, 0, 2.6, 1.2e5, 0.0215), (2.26e4, 0, 5.33, 2.53e5, 0.322)),
-        "head_and_tree_factor": ((4.86e5, 44, 6.13, 1.22e5, 0.113), (1.3e6, 297, 9.5, 1.35e5, 0.118)),
-        "dense_qr": ((3.5e4, 8.17, 0.126, 1.73e3, 0.768), (3.52e4, 22.8, 0.508, 2e3, 2.63)),
-        "cgls_step": ((2.16e4, 1.13), (1.04e4, 1.82)),
-        "sketch": ((2.45e3, 10.9, 0.204), (1.82e4, 18.8, 0.57)),
+        "small_kernel": ((7400, 7800, 1.6, 14, 0.81, 0.023, 0.98, 0.3),
+            (8200, 8400, 18, 71, 2.6, 0.34, 3.3, 0.65)),
+        "small_formula": ((1.3e4, 2200, 32, 0.15, 0.058, 3.1), (1.5e4, 760, 51, 0.59, 0.49, 7)),
+        "small_blocks": ((1.4e4, 14, 0.78, 0.33, 0.21, 0.38), (1.4e4, 21, 3, 0.24, 1.2, 2.2)),
+        "dense": ((2.7e4, 2.3, 0.022, 1.1, 0.015, 0.34), (2.8e4, 12, 0.076, 3.8, 0.071, 1.1)),
+        "cg": ((1.8e4, 4.1, 9.9e4, 0, 1.3), (0, 12, 1.6e5, 0, 2.7)),
+        "gmres": ((0, 2.4, 1.2e5, 3e3, 1.9, 0.11), (0, 10, 1.7e5, 0, 4.5, 0.42)),
+        "block_cg": ((9.6e4, 5.8, 2.9e4, 2800, 1.5, 2, 0.97), (8.7e4, 6.7, 5.5e4, 4300, 2.5, 4.4, 3.7)),
+        "grid_cg": ((3.2e5, 23, 3e5, 1.5e4, 3), (4.2e5, 39, 3.2e5, 5.4e4, 7)),
+        "levinson": ((1.6e5, 0, 4.7, 0.26, 0, 3.3), (2.4e5, 0, 7.3, 0.64, 0.6, 5.7)),
+        "schur_tree": ((2.1e5, 0, 1.7, 2.8), (3.2e5, 0, 4.2, 6.1)),
+        "two_sided_tree": ((3.9e5, 0, 3.6, 2.7), (4.4e5, 82, 2.4, 6.2)),
+        "gko": ((3.1e5, 30, 5.4, 1.8), (3.9e5, 14, 5.7, 7.2)),
+        "banded": ((9.2e4, 61, 4.4, 0.033, 25, 0.28), (1.1e5, 110, 1.2, 0.17, 20, 1.3)),
+        "block_steps": ((1.9e5, 1.9e4, 210, 0, 28, 0.047, 0.061), (2.2e5, 5200, 94, 0, 74, 0.14, 0.26)),
+        "block_tree": ((2.4e5, 3.8e4, 130, 65, 0.69, 63, 8), (3.5e5, 1.9e4, 150, 110, 3.3, 160, 20)),
+        "double_double_factor": ((1e4, 3.9, 3.4), (1e4, 0, 14)),
+        "tree_factor": ((2.2e4, 0, 2.6, 1.2e5, 0.021), (2.3e4, 0, 5.3, 2.5e5, 0.32)),
+        "head_and_tree_factor": ((4.9e5, 44, 6.1, 1.2e5, 0.11), (1.3e6, 3e2, 9.5, 1.4e5, 0.12)),
+        "dense_qr": ((3.5e4, 8.2, 0.13, 1700, 0.77), (3.5e4, 23, 0.51, 2e3, 2.6)),
+        "cgls_step": ((2.2e4, 1.1), (1e4, 1.8)),
+        "sketch": ((2400, 11, 0.2), (1.8e4, 19, 0.57)),
     },
     4: {
-        "small_kernel": ((8.18e3, 6.78e3, 0, 0, 0.541, 0, 1.74, 0.413),
-            (9.41e3, 7.11e3, 32.6, 44.8, 1.47, 0.193, 6.03, 0.709)),
-        "small_formula": ((1.33e4, 2.16e3, 18.2, 0.145, 0.00146, 1.49),
-            (1.51e4, 1.01e3, 33.5, 0.424, 0.225, 3.69)),
-        "small_blocks": ((1.37e4, 10.4, 0.435, 0.413, 0.061, 0.255),
-            (1.46e4, 24.9, 1.38, 0.698, 0.356, 0.849)),
-        "dense": ((2.72e4, 2.43, 0.00864, 1.35, 0.00654, 0.192), (2.92e4, 9.51, 0.0339, 2.91, 0.0236, 0.566)),
-        "cg": ((2.34e4, 1.68, 8.73e4, 450, 0.516), (1.53e4, 5.23, 1.26e5, 0, 1.24)),
-        "gmres": ((2e4, 0.625, 1.01e5, 3.42e3, 0.774, 0.0853), (0, 5.99, 1.6e5, 0, 1.92, 0.362)),
-        "block_cg": ((9.4e4, 3.53, 3.47e4, 2.58e3, 0.615, 0.897, 0.809),
-            (1.12e5, 4.59, 2.57e4, 3.68e3, 1.24, 2.05, 1.67)),
-        "grid_cg": ((4.15e5, 9.28, 2.04e5, 1.35e4, 1.43), (3.84e5, 16.3, 2.34e5, 5.47e4, 3.64)),
-        "levinson": ((1.68e5, 688, 2.93, 0.153, 0.00204, 1.38), (2.35e5, 0, 4.11, 0.475, 0.229, 3.25)),
-        "schur_tree": ((2.05e5, 0, 0.75, 1.15), (2.62e5, 0, 1.89, 2.67)),
-        "two_sided_tree": ((2.88e5, 0, 1.62, 1.2), (4.29e5, 12.7, 3.17, 3.36)),
-        "gko": ((3.15e5, 19, 2.57, 2.89), (3.96e5, 11.2, 2.7, 5.17)),
-        "banded": ((1.02e5, 75.1, 2.63, 0.0196, 21.2, 0.169), (1.1e5, 80.1, 6.39, 0.0616, 21.4, 0.786)),
-        "block_steps": ((1.72e5, 3.75e4, 73.2, 0, 17.4, 0.0506, 0.0236),
-            (2.03e5, 1.74e4, 154, 0, 48.5, 0.132, 0.103)),
-        "block_tree": ((2e5, 7.25e4, 59.9, 54.5, 0.467, 31.4, 6.86),
-            (2.52e5, 8.16e4, 248, 16.5, 3.29, 129, 30.1)),
-        "double_double_factor": ((9.96e3, 10.1, 0.927), (9.62e3, 19.2, 5.12)),
-        "tree_factor": ((2.23e4, 0, 1.09, 1.35e5, 0.0285), (2.22e4, 0, 2.36, 1.8e5, 0.288)),
-        "head_and_tree_factor": ((3.41e5, 0, 3.21, 5.15e4, 0), (4.12e5, 147, 0.67, 0, 0.135)),
-        "dense_qr": ((3.6e4, 6.51, 0.0532, 1.43e3, 0.386), (3.62e4, 15.8, 0.198, 1.95e3, 1.17)),
-        "cgls_step": ((2.01e4, 0.453), (1.02e4, 0.794)),
-        "sketch": ((2.7e4, 7.3, 0.12), (0, 11.4, 0.253)),
+        "small_kernel": ((8200, 6800, 0, 0, 0.54, 0, 1.7, 0.41), (9400, 7100, 33, 45, 1.5, 0.19, 6, 0.71)),
+        "small_formula": ((1.3e4, 2200, 18, 0.14, 0.0015, 1.5), (1.5e4, 1e3, 34, 0.42, 0.23, 3.7)),
+        "small_blocks": ((1.4e4, 10, 0.43, 0.41, 0.061, 0.26), (1.5e4, 25, 1.4, 0.7, 0.36, 0.85)),
+        "dense": ((2.7e4, 2.4, 0.0086, 1.4, 0.0065, 0.19), (2.9e4, 9.5, 0.034, 2.9, 0.024, 0.57)),
+        "cg": ((2.3e4, 1.7, 8.7e4, 450, 0.52), (1.5e4, 5.2, 1.3e5, 0, 1.2)),
+        "gmres": ((2e4, 0.62, 1e5, 3400, 0.77, 0.085), (0, 6, 1.6e5, 0, 1.9, 0.36)),
+        "block_cg": ((9.4e4, 3.5, 3.5e4, 2600, 0.61, 0.9, 0.81), (1.1e5, 4.6, 2.6e4, 3700, 1.2, 2, 1.7)),
+        "grid_cg": ((4.2e5, 9.3, 2e5, 1.4e4, 1.4), (3.8e5, 16, 2.3e5, 5.5e4, 3.6)),
+        "levinson": ((1.7e5, 690, 2.9, 0.15, 0.002, 1.4), (2.4e5, 0, 4.1, 0.47, 0.23, 3.2)),
+        "schur_tree": ((2e5, 0, 0.75, 1.1), (2.6e5, 0, 1.9, 2.7)),
+        "two_sided_tree": ((2.9e5, 0, 1.6, 1.2), (4.3e5, 13, 3.2, 3.4)),
+        "gko": ((3.2e5, 19, 2.6, 2.9), (4e5, 11, 2.7, 5.2)),
+        "banded": ((1e5, 75, 2.6, 0.02, 21, 0.17), (1.1e5, 80, 6.4, 0.062, 21, 0.79)),
+        "block_steps": ((1.7e5, 3.8e4, 73, 0, 17, 0.051, 0.024), (2e5, 1.7e4, 150, 0, 48, 0.13, 0.1)),
+        "block_tree": ((2e5, 7.2e4, 60, 54, 0.47, 31, 6.9), (2.5e5, 8.2e4, 250, 16, 3.3, 130, 30)),
+        "double_double_factor": ((1e4, 10, 0.93), (9600, 19, 5.1)),
+        "tree_factor": ((2.2e4, 0, 1.1, 1.4e5, 0.029), (2.2e4, 0, 2.4, 1.8e5, 0.29)),
+        "head_and_tree_factor": ((3.4e5, 0, 3.2, 5.2e4, 0), (4.1e5, 150, 0.67, 0, 0.14)),
+        "dense_qr": ((3.6e4, 6.5, 0.053, 1400, 0.39), (3.6e4, 16, 0.2, 2e3, 1.2)),
+        "cgls_step": ((2e4, 0.45), (1e4, 0.79)),
+        "sketch": ((2.7e4, 7.3, 0.12), (0, 11, 0.25)),
     },
     8: {
-        "small_kernel": ((7.74e3, 6.21e3, 6.49, 17.9, 0.227, 0.0274, 1.42, 0.363),
-            (8.87e3, 6.19e3, 25.4, 64.7, 0.532, 0.0715, 4.03, 0.77)),
-        "small_formula": ((1.23e4, 1.75e3, 11.2, 0.0674, 0.00994, 0.798),
-            (1.43e4, 760, 21.7, 0.143, 0.0844, 1.66)),
-        "small_blocks": ((1.24e4, 12.4, 0, 0.17, 0.0342, 0.155), (1.34e4, 27.5, 0, 0.367, 0.145, 0.382)),
-        "dense": ((2.76e4, 2.37, 0.00829, 1.53, 0.00594, 0.182), (2.96e4, 10, 0.0309, 2.85, 0.022, 0.51)),
-        "cg": ((2.3e4, 1.13, 7.2e4, 719, 0.273), (2.09e4, 2.93, 9.7e4, 0, 0.598)),
-        "gmres": ((1.98e4, 0.42, 9.5e4, 1.8e3, 0.435, 0.0861), (2.16e3, 3.24, 1.44e5, 0, 1.04, 0.181)),
-        "block_cg": ((9.98e4, 2.74, 3.75e4, 2.36e3, 0.462, 0.889, 0.751),
-            (9.44e4, 5.39, 5.19e4, 2.56e3, 0.67, 1.43, 1.62)),
-        "grid_cg": ((4.62e5, 7.47, 1.43e5, 1.35e4, 0.858), (4.61e5, 12.5, 1.86e5, 5.26e4, 2.23)),
-        "levinson": ((1.55e5, 134, 0.102, 0.0848, 0.0193, 0.864), (2.17e5, 0, 1.88, 0.19, 0.094, 1.78)),
-        "schur_tree": ((1.83e5, 0, 0.462, 0.642), (2.67e5, 0, 1, 1.49)),
-        "two_sided_tree": ((2.6e5, 0, 1.09, 0.625), (3.66e5, 0, 2.56, 1.56)),
-        "gko": ((2.81e5, 20, 1.78, 1.91), (3.64e5, 14.8, 1.84, 2.41)),
-        "banded": ((8.46e4, 72.9, 2.52, 0.0192, 19.9, 0.152), (1.09e5, 74.4, 6.48, 0.0581, 20.4, 0.719)),
-        "block_steps": ((1.35e5, 4.95e4, 0, 0, 16.8, 0.056, 0.0105),
-            (1.7e5, 3.99e4, 10.9, 0, 36.6, 0.0936, 0.0492)),
-        "block_tree": ((1.7e5, 6.9e4, 13.4, 48.4, 0.547, 0, 14.4),
-            (2.22e5, 5.94e4, 2.32, 58.4, 2.81, 167, 45)),
-        "double_double_factor": ((9.33e3, 9.25, 0.461), (9.15e3, 23.4, 1.91)),
-        "tree_factor": ((2.12e4, 0, 0.68, 8.82e4, 0.0272), (2.14e4, 0, 1.34, 9.94e4, 0.0815)),
-        "head_and_tree_factor": ((2.58e5, 0, 1.82, 2.14e4, 0), (3.77e5, 0, 5.42, 4.4e4, 0.0148)),
-        "dense_qr": ((3.54e4, 6.31, 0.0495, 2.29e3, 0.358), (3.6e4, 13.5, 0.201, 2.32e3, 1.02)),
-        "cgls_step": ((1.95e4, 0.267), (8.86e3, 0.42)),
-        "sketch": ((332, 6.54, 0.119), (0, 8.25, 0.251)),
+        "small_kernel": ((7700, 6200, 6.5, 18, 0.23, 0.027, 1.4, 0.36),
+            (8900, 6200, 25, 65, 0.53, 0.071, 4, 0.77)),
+        "small_formula": ((1.2e4, 1800, 11, 0.067, 0.0099, 0.8), (1.4e4, 760, 22, 0.14, 0.084, 1.7)),
+        "small_blocks": ((1.2e4, 12, 0, 0.17, 0.034, 0.15), (1.3e4, 28, 0, 0.37, 0.14, 0.38)),
+        "dense": ((2.8e4, 2.4, 0.0083, 1.5, 0.0059, 0.18), (3e4, 10, 0.031, 2.9, 0.022, 0.51)),
+        "cg": ((2.3e4, 1.1, 7.2e4, 720, 0.27), (2.1e4, 2.9, 9.7e4, 0, 0.6)),
+        "gmres": ((2e4, 0.42, 9.5e4, 1800, 0.43, 0.086), (2200, 3.2, 1.4e5, 0, 1, 0.18)),
+        "block_cg": ((1e5, 2.7, 3.8e4, 2400, 0.46, 0.89, 0.75), (9.4e4, 5.4, 5.2e4, 2600, 0.67, 1.4, 1.6)),
+        "grid_cg": ((4.6e5, 7.5, 1.4e5, 1.4e4, 0.86), (4.6e5, 12, 1.9e5, 5.3e4, 2.2)),
+        "levinson": ((1.6e5, 130, 0.1, 0.085, 0.019, 0.86), (2.2e5, 0, 1.9, 0.19, 0.094, 1.8)),
+        "schur_tree": ((1.8e5, 0, 0.46, 0.64), (2.7e5, 0, 1, 1.5)),
+        "two_sided_tree": ((2.6e5, 0, 1.1, 0.62), (3.7e5, 0, 2.6, 1.6)),
+        "gko": ((2.8e5, 20, 1.8, 1.9), (3.6e5, 15, 1.8, 2.4)),
+        "banded": ((8.5e4, 73, 2.5, 0.019, 20, 0.15), (1.1e5, 74, 6.5, 0.058, 20, 0.72)),
+        "block_steps": ((1.4e5, 5e4, 0, 0, 17, 0.056, 0.011), (1.7e5, 4e4, 11, 0, 37, 0.094, 0.049)),
+        "block_tree": ((1.7e5, 6.9e4, 13, 48, 0.55, 0, 14), (2.2e5, 5.9e4, 2.3, 58, 2.8, 170, 45)),
+        "double_double_factor": ((9300, 9.2, 0.46), (9200, 23, 1.9)),
+        "tree_factor": ((2.1e4, 0, 0.68, 8.8e4, 0.027), (2.1e4, 0, 1.3, 9.9e4, 0.082)),
+        "head_and_tree_factor": ((2.6e5, 0, 1.8, 2.1e4, 0), (3.8e5, 0, 5.4, 4.4e4, 0.015)),
+        "dense_qr": ((3.5e4, 6.3, 0.05, 2300, 0.36), (3.6e4, 14, 0.2, 2300, 1)),
+        "cgls_step": ((2e4, 0.27), (8900, 0.42)),
+        "sketch": ((330, 6.5, 0.12), (0, 8.2, 0.25)),
     },
 }
 # fmt: on

@@ -1,6 +1,7 @@
 """Which methods each entry point offers by name. To offer a new one, add its record to a table here."""
 
 from functools import partial
+from typing import Any
 
 from toepfast._structures.base import Structure
 from toepfast._structures.blockwise import BlockwiseStructure
@@ -14,23 +15,18 @@ from toepfast.solvers.stationary.pss import PSS
 from toepfast.solvers.stationary.tts import TTS
 from toepfast.solvers.stationary.tts_two_level import TWO_LEVEL_TTS
 
-_PRECONDITIONER = (Option.PRECONDITIONER,)
 
-_DIRECT = [
-    Method(name=name, structure=BlockwiseStructure, plan=partial(plans.direct_method_plan, name))
-    for name in ("levinson", "superfast", "pivoted")
-]
+def _named(name: str, structure: type[Any], **more: Any) -> Method[Any]:
+    return Method(name=name, structure=structure, plan=partial(plans.named_plan, name), **more)
+
+
+_PRECONDITIONER = (Option.PRECONDITIONER,)
+_DIRECT = [_named(name, BlockwiseStructure) for name in ("levinson", "superfast", "pivoted")]
 
 SOLVE_METHODS = MethodTable(
     Method(name="auto", structure=Structure, options=_PRECONDITIONER, plan=plans.solve_plan),
-    Method(
-        name="cg",
-        structure=Structure,
-        unmet_need=needs_hermitian,
-        options=_PRECONDITIONER,
-        plan=plans.cg_plan,
-    ),
-    Method(name="gmres", structure=Structure, options=_PRECONDITIONER, plan=plans.gmres_plan),
+    _named("cg", Structure, options=_PRECONDITIONER, unmet_need=needs_hermitian),
+    _named("gmres", Structure, options=_PRECONDITIONER),
     Method(name="cgnr", structure=Structure, options=_PRECONDITIONER, plan=alone(CGNR)),
     *(CSCS, CSCS_DCT, CSCS_FFT, TTS, TWO_LEVEL_TTS, PSS, AHSS, SGS),
     *_DIRECT,

@@ -12,7 +12,7 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.solvers.direct.gko import determinant_by_elimination
 from toepfast.solvers.direct.graded import graded_determinant
 from toepfast.solvers.framework.inverse import Determinant
-from toepfast.solvers.framework.route import Route
+from toepfast.solvers.framework.route import Gate, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.schur.blocks import factor_if_definite
 from toepfast.solvers.schur.steps import run_stepwise
@@ -42,7 +42,11 @@ def _by_two_sided_tree(system: ScaledSystem[ToeplitzStructure]) -> Determinant |
 KNOWN_PIVOTS = Route("the factorization's pivots", "", lambda system: system.findings.determinant)
 ACCURATE_PIVOTS = Route("accurate Schur's pivots", "", _by_accurate_steps)
 WHITTLE_PIVOTS = Route("the pivots of Whittle's steps", "", _by_whittle)
-GRADED_PIVOTS = Route("Levinson's pivots, judged entrywise", "", graded_determinant)
-TREE_PIVOTS = Route("the two-sided tree's pivots", "", _by_two_sided_tree)
+GRADED_PIVOTS = Route("Levinson's pivots, judged entrywise", "", graded_determinant).only_if(
+    Gate("A has proved graded", lambda system: system.findings.is_graded)
+)
+TREE_PIVOTS = Route("the two-sided tree's pivots", "", _by_two_sided_tree).only_if(
+    Gate("the factorization ran no such recursion", lambda system: not system.findings.has_tried_pivots)
+)
 GKO_PIVOTS = Route("GKO's pivots", "", determinant_by_elimination)
 DENSE_PIVOTS = Route("dense LU's pivots", "", _by_dense_lu)

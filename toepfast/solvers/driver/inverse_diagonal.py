@@ -30,7 +30,7 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors.scaling import exponent_of, rescaled_inverse
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.gohberg_semencul import from_levinson_vectors, right_hand_sides
-from toepfast.solvers.framework.route import Plan, Route
+from toepfast.solvers.framework.route import Gate, Plan, Route
 from toepfast.solvers.schur.blocks import factor_if_definite
 from toepfast.solvers.schur.generalized_tree import run_tree
 from toepfast.solvers.schur.reflections import NotDefinite, find_reflections
@@ -90,6 +90,8 @@ def _from_generators(generators: Vector, is_anti: bool = False) -> tuple[Vector,
 
 Solve: TypeAlias = Callable[[Vector], Vector]
 
+_HERMITIAN = Gate("A is exactly Hermitian", lambda given: given.is_hermitian)
+
 
 def _of_triangle(T: ToeplitzStructure, solve: Solve) -> Vector:
     return np.full(T.shape[0], 1 / T.diagonals[T.shape[0] - 1])
@@ -136,11 +138,11 @@ def _by_unit_vectors(A: Structure, solve: Solve) -> Vector:
 
 def diagonal_by_reflections(factor_plan: Plan) -> Route:
     """The route for a definite Toeplitz matrix."""
-    return Route("Levinson's vector", "", partial(_by_reflections, factor_plan))
+    return Route("Levinson's vector", "", partial(_by_reflections, factor_plan), gate=_HERMITIAN)
 
 
 TRIANGLE_DIAGONAL = Route("the reciprocal of the diagonal", "", _of_triangle)
 GENERATORS_DIAGONAL = Route("two solves", "", _by_two_solves)
-STEPS_DIAGONAL = Route("Whittle's steps", "", partial(_by_whittle, run_stepwise))
-TREE_DIAGONAL = Route("Whittle's tree", "", partial(_by_whittle, run_tree))
+STEPS_DIAGONAL = Route("Whittle's steps", "", partial(_by_whittle, run_stepwise), gate=_HERMITIAN)
+TREE_DIAGONAL = Route("Whittle's tree", "", partial(_by_whittle, run_tree), gate=_HERMITIAN)
 COLUMNS_DIAGONAL = Route("a solve for each column", "", _by_unit_vectors)

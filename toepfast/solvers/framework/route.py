@@ -59,6 +59,11 @@ class Case(NamedTuple):
     #: Whether a Toeplitz matrix has one, from which Levinson's recursion cannot start.
     has_zero_diagonal: bool = False
 
+    @property
+    def is_triangle(self) -> bool:
+        """Whether it is a triangular Toeplitz matrix."""
+        return self.bandwidths is not None and 0 in self.bandwidths
+
     @staticmethod
     def of(
         A: Structure, columns: int = 1, is_complex: bool = False, has_own_preconditioner: bool = False

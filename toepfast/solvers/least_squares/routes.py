@@ -31,7 +31,7 @@ from toepfast.solvers import tolerances
 from toepfast.solvers.framework.attempts import Attempt
 from toepfast.solvers.framework.convergence import IterationState
 from toepfast.solvers.framework.inverse import Inverse
-from toepfast.solvers.framework.route import Gate, Request, Role, Route
+from toepfast.solvers.framework.route import Gate, Plan, Request, Role, Route
 from toepfast.solvers.least_squares.cgls import cgls
 from toepfast.solvers.least_squares.craig import craig
 from toepfast.solvers.least_squares.dense import DensePseudoInverse, solve_densely
@@ -247,26 +247,27 @@ def _iteration(
 
 def preconditioned(
     case: LeastSquaresCase, way: Preconditioning, afresh: bool, patience: int | None
-) -> list[Route]:
-    """The first iteration that suits the case, if any; then, if it may be needed, the one for any rank."""
+) -> tuple[Plan, Plan]:
+    """The first iteration that suits the case, if any; and the one for any rank, if that may be needed."""
 
     def route(
         name: str, set_up: Callable[[_Iterations, LeastSquaresState], Solver | None], afresh: bool
-    ) -> Route:
-        return _iteration(
-            name + way.suffix, lambda work, state: set_up(work.iterations(way), state), afresh, patience
+    ) -> Plan:
+        return (
+            _iteration(
+                name + way.suffix, lambda work, state: set_up(work.iterations(way), state), afresh, patience
+            ),
         )
 
-    is_wide = case.shape[0] < case.shape[1]
-    if is_wide and case.from_zero and case.preconditioner != "given":
-        routes = [route("Craig's method", _Iterations.craig, afresh)]
+    for_any_rank = route("CGLS with the null part removed", _Iterations.without_null_part, True)
+    if case.suits_craig:
+        first = route("Craig's method", _Iterations.craig, afresh)
     elif case.is_damped or case.preconditioner != "auto":
-        return [route("CGLS", _Iterations.cgls, afresh)]
+        first = route("CGLS", _Iterations.cgls, afresh)
     else:
-        routes = [] if is_wide else [route("CGLS after a trial of rank", _Iterations.after_trial, afresh)]
-    if case.from_zero and not case.is_damped:
-        routes.append(route("CGLS with the null part removed", _Iterations.without_null_part, True))
-    return routes
+        is_wide = case.shape[0] < case.shape[1]
+        first = () if is_wide else route("CGLS after a trial of rank", _Iterations.after_trial, afresh)
+    return first, for_any_rank if case.from_zero and not case.is_damped else ()
 
 
 def _with_inverse(work: Work, state: LeastSquaresState) -> Solver | None:
@@ -292,7 +293,7 @@ def _by_lapack(work: Work) -> PseudoInverse:
 
 FACTORED_CGLS = _iteration("CGLS with the inverse of A", _with_inverse, False, None)
 PLAIN_CGLS = _iteration("CGLS without a preconditioner", lambda work, state: partial(cgls, None), False, None)
-FOURIER_PSEUDO_INVERSE = _direct("Fourier", "fourier", _by_fourier).only_if(
+FOURIER = _direct("Fourier", "fourier", _by_fourier).only_if(
     Gate("A is a circulant or a skew-circulant", lambda work: as_circulant(work.system.matrix))
 )
 NARROW_SKETCH = _direct("a narrow sketch", "low-rank", lambda work: work.budget.narrowest_sketch()).only_if(

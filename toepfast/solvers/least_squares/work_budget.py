@@ -54,6 +54,11 @@ class LeastSquaresCase(NamedTuple):
         return costs.dense_qr(self.is_complex, max(self.shape), min(self.shape), self.columns)
 
     @property
+    def suits_craig(self) -> bool:
+        """Craig's method starts from zero, and needs a preconditioner for A A*, which a user's own is not."""
+        return self.shape[0] < self.shape[1] and self.from_zero and self.preconditioner != "given"
+
+    @property
     def may_drop_iterations(self) -> bool:
         """False if the caller has asked for an iteration."""
         return self.preconditioner == "auto" and not self.wants_iterates

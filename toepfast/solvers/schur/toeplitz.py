@@ -59,13 +59,14 @@ def by_accurate_steps(column: Vector) -> tuple[Vector, Vector] | None:
     return found.a, sign * found.pivots
 
 
-def may_be_definite(A: ToeplitzStructure) -> bool:
+def may_be_definite(system: System) -> bool:
     """False if a small leading block shows at once that a Hermitian matrix is indefinite."""
+    A = system.matrix
+    if not A.is_hermitian or system.certified_condition:  # the shift would not cover a rounded asymmetry
+        return True
     column = A.diagonals[A.shape[0] - 1 :][:_LEADING_ORDER].copy()
     column[0] *= 1 + tolerances.LEADING_BLOCK_SHIFT
-    # A matrix that is Hermitian only to rounding may be so in single precision, which the shift does not
-    # cover.
-    return not A.is_hermitian or _by_one_tree(column) is not None
+    return _by_one_tree(column) is not None
 
 
 def _definite_formula(system: System, a: Vector, pivots: Vector) -> Inverse | None:
