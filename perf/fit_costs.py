@@ -24,9 +24,8 @@ from toepfast.solvers.direct.banded import BANDED
 from toepfast.solvers.direct.levinson import LEVINSON
 from toepfast.solvers.driver.fallback import Driver, Options
 from toepfast.solvers.driver.problem import Problem
-from toepfast.solvers.framework.attempts import FallbackChain
 from toepfast.solvers.framework.probe import image_of_probe
-from toepfast.solvers.framework.route import Request
+from toepfast.solvers.framework.route import FallbackChain, Request
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.krylov.budget import budgeted
 from toepfast.solvers.krylov.cg import CG

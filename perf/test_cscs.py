@@ -8,7 +8,7 @@ from targets import Limit, Speedup
 
 import toepfast as tf
 from toepfast.audit import run_audit
-from toepfast.audit.tables.examples import example_matrix
+from toepfast.audit.tables.cells import example_matrix
 
 TARGETS = {
     "cscs-dct": Speedup("whole cscs-dct solve against (4.3) on scipy.fft.fft", each=2),

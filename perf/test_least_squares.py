@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from targets import Limit, Speedup
 
 import toepfast as tf
-from toepfast.audit.tables.examples import example_matrix
+from toepfast.audit.tables.cells import example_matrix
 from toepfast.bench.rivals import SciPy
 
 EXAMPLE = Speedup("lstsq against lsqr on a cached scipy.fft product, example (v)", each=10)

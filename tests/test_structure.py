@@ -14,8 +14,8 @@ import toepfast.audit
 from toepfast._products.base import Product
 from toepfast._structures.base import Structure
 from toepfast.operators.base import StructuredOperator
-from toepfast.solvers.framework.attempts import Attempt
 from toepfast.solvers.framework.convergence import IterationState
+from toepfast.solvers.framework.route import Attempt
 
 PACKAGE = Path(tf.__file__).parent
 

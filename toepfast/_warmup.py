@@ -12,8 +12,7 @@ from toepfast._njit.hand_over import link
 from toepfast._njit.protocol import Service
 from toepfast._products.convolution import POINTS_PER_WORKER
 from toepfast._products.toeplitz import DIRECT_COLUMNS
-from toepfast._runtime.cpu import WIDTH
-from toepfast._runtime.precision import PRECISIONS
+from toepfast._runtime.cpu import PRECISIONS, WIDTH
 from toepfast._transforms.instructions import compile_all_variants
 from toepfast._transforms.program import ENTRIES_PER_WORKER
 from toepfast.compat.circulant import solve_circulant

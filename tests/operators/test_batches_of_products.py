@@ -11,7 +11,7 @@ from toepfast.operators.foreign import as_product
 from toepfast.operators.solvable import structure_of
 from toepfast.preconditioners.padded_skew_circulant import padded_inverse
 from toepfast.solvers.framework.norms import PersymmetricAdjoint
-from toepfast.solvers.stationary.ahss import _ScalingByParity
+from toepfast.solvers.stationary.two_step import _ScalingByParity
 
 N = 40
 A = tf.Toeplitz(0.5 ** np.arange(N))

@@ -16,9 +16,8 @@ from toepfast import _products
 from toepfast._fft.sizes import GRANULE
 from toepfast._products import convolution
 from toepfast._products.banded import BandedProduct
-from toepfast._products.base import Product, VectorwiseProduct
+from toepfast._products.base import Chain, Product, ReversedInput, SumOfProducts, VectorwiseProduct
 from toepfast._products.circulant import RealCirculantProduct, circulant_product
-from toepfast._products.combinators import Chain, ReversedInput, SumOfProducts
 from toepfast._products.convolution import ConvolutionProduct
 from toepfast._products.routine_product import RoutineProduct
 from toepfast._products.routines import multiply

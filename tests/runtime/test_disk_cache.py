@@ -13,7 +13,7 @@ from numba.core.registry import cpu_target
 from support.references import run_python
 
 import toepfast as tf
-from toepfast._runtime import cache_folders, cache_key
+from toepfast._runtime import cache_key, disk_cache
 from toepfast._runtime.compiling import serial
 from toepfast._simd.staging import with_tally
 from toepfast._vectors.blas1 import dot
@@ -152,7 +152,7 @@ DAMAGES = {
 
 @pytest.mark.parametrize("damage", DAMAGES)
 def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, monkeypatch, damage):
-    monkeypatch.setattr(cache_folders, "_FOLDERS", [tmp_path])
+    monkeypatch.setattr(disk_cache, "_FOLDERS", [tmp_path])
     assert is_compiled_afresh()
     [path] = tmp_path.iterdir()
     path.write_bytes(DAMAGES[damage](path.read_bytes()))

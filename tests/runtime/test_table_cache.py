@@ -6,7 +6,7 @@ import pytest
 import toepfast as tf
 from toepfast._fft.plan import tables_for
 from toepfast._runtime import table_cache
-from toepfast._runtime.precision import FLOAT32, FLOAT64
+from toepfast._runtime.cpu import FLOAT32, FLOAT64
 
 
 def test_the_cache_drops_the_least_recently_used():

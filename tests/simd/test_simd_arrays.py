@@ -13,12 +13,12 @@ from toepfast._simd.arrays import (
     IndexArray,
     Padded,
     Span,
+    TaskShare,
     either,
     on_stack,
     spans,
 )
 from toepfast._simd.control import Index, loop
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._simd.views import AlternatingView, ComplexView, DigitReversedView, RealView

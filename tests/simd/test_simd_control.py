@@ -10,9 +10,8 @@ from toepfast._runtime.compiling import serial
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.threads import run_jobs
 from toepfast._simd.accumulators import Largest, Sum, Variable, sum_of_lanes
-from toepfast._simd.arrays import SPAN, Array, IndexArray, Span, spans
+from toepfast._simd.arrays import SPAN, Array, IndexArray, Span, TaskShare, spans
 from toepfast._simd.control import Index, cases, loop, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel, kernel, staged
 from toepfast._simd.values import Real
 

@@ -13,9 +13,8 @@ from support.references import EPS, backward_error, normal
 
 import toepfast as tf
 from toepfast._structures.base import Structure
-from toepfast.solvers.framework.attempts import Iteration
 from toepfast.solvers.framework.method import Method, MethodTable, Option, alone, needs_hermitian
-from toepfast.solvers.framework.route import Route
+from toepfast.solvers.framework.route import Iteration, Route
 from toepfast.solvers.methods import SOLVE_METHODS
 
 

@@ -127,11 +127,12 @@ class TestFailure:
         )
         assert solution.backward_error < 4 * EPS
 
-    def test_a_recurrence_alone_is_not_believed(self, easy, monkeypatch):
+    def test_a_recurrence_alone_is_not_believed(self, easy, monkeypatch, set_costs):
         def boastful_cycle(preconditioner, state):
             assert state.record_step(0.0, 1.0, state.x)
 
         monkeypatch.setattr("toepfast.solvers.plans.CG", krylov_route("CG", "cg", boastful_cycle))
+        set_costs()  # which drops the plans that are kept
         solution = self.fails(tf.Status.STAGNATED, *easy, method="cg")
         assert solution.residuals[-1] == pytest.approx(np.linalg.norm(easy[1]))
 

@@ -6,8 +6,8 @@ No test here may declare a valid operation, since `warmup` would then compile it
 import numpy as np
 import pytest
 
+from toepfast._simd.arrays import TaskShare
 from toepfast._simd.control import Index
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.views import ComplexView, RootTable
 from toepfast._transforms import instructions, moves
 from toepfast._transforms.dct2_makhoul import pack

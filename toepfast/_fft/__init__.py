@@ -20,6 +20,5 @@ The planning, in plain Python:
 - `sizes`: which sizes the engine has, and which is cheapest.
 - `roots`: accurate roots of unity.
 - `schedule`: the list of steps for a size, and the order of its output.
-- `partition`: how threads share the first passes.
 - `plan`: the tables of twiddle factors, and the cached schedules.
 """

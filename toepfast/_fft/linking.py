@@ -22,8 +22,8 @@ from toepfast._fft.engine import (
 )
 from toepfast._runtime.addresses import address_of, start_of
 from toepfast._runtime.compiling import undispatched
+from toepfast._runtime.cpu import FLOAT32, FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, reserve_row
-from toepfast._runtime.precision import FLOAT32, FLOAT64, Precision
 from toepfast._simd.arrays import Array
 from toepfast._simd.control import Index, lane_count, when
 from toepfast._simd.staging import addressed_kernel

@@ -24,8 +24,8 @@ from toepfast._fft.four_step import TWISTS
 from toepfast._fft.roots import unit_roots
 from toepfast._fft.schedule import Block, Schedule, Scheduler, inverse_steps, odd_radix
 from toepfast._fft.sizes import is_fast
+from toepfast._runtime.cpu import FLOAT64, Precision
 from toepfast._runtime.memory import aligned
-from toepfast._runtime.precision import FLOAT64, Precision
 from toepfast._runtime.table_cache import cached
 
 #: The largest transform. The fields of a step are 32-bit integers, and count vectors or table entries.

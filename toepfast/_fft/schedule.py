@@ -7,15 +7,26 @@ spectrum and transform back, and the adjoint of each pass follows the blocks tha
 
 For several threads ("tasks") a schedule has three parts:
 
-1. The first levels of the recursion, where blocks are few. Each task runs its strips of every pass; see
-   `partition`. Levels are taken until the blocks can be shared evenly.
+1. The first levels of the recursion, where blocks are few. Each task runs its strips of every pass.
+   Levels are taken until the blocks can be shared evenly.
 2. The rest of the recursion. Each task takes whole blocks.
 3. In a product, the adjoint of part 1 in reverse order, with the same strips.
 
 So data moves between cores about once in each direction. The arithmetic is the same for any number of tasks,
 and so are the bits of the result.
+
+A pass combines only vectors whose indices agree modulo its stride. Let the *period* of several passes be the
+greatest common divisor of their strides, and a *strip* the vectors whose indices modulo the period lie in
+some interval. Then those passes never combine a vector inside a strip with one outside it.
+
+So a task that keeps to its own strips can run all those passes without waiting for another task, and without
+reading what another task wrote. Such a group of passes is a *phase*; tasks wait for each other only between
+phases. A narrow strip also stays in the cache from one pass to the next.
+
+The first stage of the four-step FFT writes tiles of W vectors, so there a strip must hold whole tiles.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,10 +38,67 @@ import numpy as np
 from toepfast._core.arrays import Vector, frozen
 from toepfast._core.lazy import lazy
 from toepfast._fft.engine import LARGEST_LEAF, ODD_RADICES, Op, Step, engine_code, slots_of
-from toepfast._fft.partition import join_levels, strip_period, strips
 from toepfast._fft.passes import PASS_PARTS, PASS_ROWS
-from toepfast._runtime.precision import FLOAT64, Precision
+from toepfast._runtime.cpu import FLOAT64, Precision
 from toepfast._runtime.table_cache import cached
+
+# Passes are joined into one phase only if each task keeps this many vectors of a period. Narrower strips
+# measured slower, since prefetches cross their edges.
+_NARROWEST_STRIP = 128
+
+# A task's share of a period is cut into strips of at most this many vectors, to stay in the cache. Empirical.
+_WIDEST_STRIP = 512
+
+
+def _vectors_per_column(step: Step) -> int:
+    """The unit of a step's `stride`, `first` and `last`: tiles for ENTER, and vectors otherwise."""
+    return step.rows if step.op == Op.ENTER else 1
+
+
+def strip_period(steps: Sequence[Step]) -> int:
+    """The greatest common divisor of the strides of the steps, in vectors."""
+    return math.gcd(*(step.stride * _vectors_per_column(step) for step in steps))
+
+
+def _can_be_one_phase(steps: Sequence[Step], tasks: int, tile: int) -> bool:
+    period = strip_period(steps)
+    return period % tile == 0 and period >= tasks * _NARROWEST_STRIP
+
+
+def join_levels(levels: Sequence[list[Step]], tasks: int, tile: int) -> list[list[Step]]:
+    """Group the levels of the recursion into phases, and return the steps of each phase.
+
+    A level joins the phase before it if that leaves each task a wide strip of whole tiles of `tile` vectors.
+    """
+    phases: list[list[Step]] = []
+    for steps in levels:
+        if phases and _can_be_one_phase(phases[-1] + steps, tasks, tile):
+            phases[-1] = phases[-1] + steps
+        else:
+            phases.append(steps)
+    return phases
+
+
+def _within_strip(step: Step, period: int, first: int, last: int) -> list[Step]:
+    """The parts of a step that touch the vectors j with ``first <= j % period < last``."""
+    width = _vectors_per_column(step)
+    starts = range(0, step.stride * width, period)
+    return [step._replace(first=(at + first) // width, last=(at + last) // width) for at in starts]
+
+
+def strips(steps: Sequence[Step], task: int, tasks: int, tile: int) -> list[list[Step]]:
+    """One task's share of a phase: for each of its strips, the steps cut down to that strip."""
+    period = strip_period(steps)
+    unit = tile if period % tile == 0 else 1
+    units = period // unit
+    begin = units * task // tasks * unit
+    end = units * (task + 1) // tasks * unit
+    share = []
+    for first in range(begin, end, _WIDEST_STRIP):
+        last = min(first + _WIDEST_STRIP, end)
+        share.append([part for step in steps for part in _within_strip(step, period, first, last)])
+    return share
+
 
 _ADJOINT = {Op.ENTER: Op.LEAVE, Op.SPLIT: Op.MERGE, Op.ODD_SPLIT: Op.ODD_MERGE}
 

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from toepfast._fft.engine import PRODUCT_RADICES, SMALLEST_LEAF
-from toepfast._runtime.precision import FLOAT64, Precision
+from toepfast._runtime.cpu import FLOAT64, Precision
 
 # The cost of `enter_lanes` and `leave_lanes`. Empirical.
 _FOUR_STEP_COST = 3.0

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-from toepfast._core.rounding import EPS, ROUNDING_UNITS, SINGLE_EPS
+from toepfast._core.arrays import EPS, ROUNDING_UNITS, SINGLE_EPS
 from toepfast._njit.protocol import OPTIONS, REQUEST_SIZE, Service
 from toepfast._products.lagged_sums import doubles_for_sums, terms_by_sums, terms_by_transform
 from toepfast._products.routines import run_routine
@@ -30,8 +30,7 @@ from toepfast._simd.staging import addressed_kernel
 from toepfast._simd.values import Real, select
 from toepfast._vectors.blas1 import emit_magnitudes
 from toepfast.solvers import costs
-from toepfast.solvers.direct.column_report import REPORT_SIZE
-from toepfast.solvers.direct.multicolumn_refinement import RULE_SIZE
+from toepfast.solvers.direct.multicolumn_refinement import REPORT_SIZE, RULE_SIZE
 from toepfast.solvers.small import batch, durbin
 
 # To hand over costs as much as so many terms of an autocovariance. Empirical.

@@ -31,8 +31,8 @@ from toepfast._njit.failures import HandedBack
 from toepfast._njit.protocol import DESCRIBE, Description, Service, emit_table_load, submit
 from toepfast._njit.vectors import as_vector, check_vector
 from toepfast.fft.plans import Plan
-from toepfast.operators.diagonals import ConstantDiagonals
 from toepfast.operators.hankel import Hankel
+from toepfast.operators.solvable import ConstantDiagonals
 from toepfast.solvers.factorization import Factorization
 
 

@@ -16,8 +16,6 @@ operators check and convert their users' input, and leave the arithmetic to thes
 - `routine_product`: a routine applied from Python, on threads.
 - `block_spectra`: a small dense matrix at each frequency.
 - `block`: block Toeplitz products, by their sum or by transform.
-- `combinators`: products and sums of products, and reversal of the input.
-- `lagged_sums`: autocovariances, by their sums or by transform.
-- `cross_sums`: the same for several channels.
+- `lagged_sums`: autocovariances and cross-covariances, by their sums or by transform.
 - `spectra`: bounds on eigenvalues, and their inversion.
 """

@@ -19,10 +19,9 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array, either, spans, tiles
+from toepfast._simd.arrays import Array, TaskShare, either, spans, tiles
 from toepfast._simd.calls import as_entries, numbers_at
 from toepfast._simd.control import Index, choose, loop, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import callee, job_kernel
 from toepfast._simd.values import constant_like
 

@@ -17,10 +17,9 @@ from toepfast._products.base import Product, check_batch
 from toepfast._products.routines import Routine
 from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array, IndexArray, Span, tiles
+from toepfast._simd.arrays import Array, IndexArray, Span, TaskShare, tiles
 from toepfast._simd.calls import numbers_at
 from toepfast._simd.control import Index, Integer, loop
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import callee, job_kernel, kernel
 from toepfast._simd.values import Number
 

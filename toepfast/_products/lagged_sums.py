@@ -7,6 +7,13 @@ k], so its 3 K products need only 3 + K loads. A long sequence goes through the 
 
 **By transform.** The roots of the FFT engine lie on the unit circle, so |X|^2 is the spectrum of
 x(z) conj(x)(1 / z). Modulo z^N + 1, with N >= n + lags, its leading coefficients are the sums.
+
+For x of shape (n, p), `cross_sums` gives S[k] = sum over t of outer(x[t + k], conj(x[t])), in two ways too.
+
+**By the sum.** Row t of x and the rows after it lie side by side in memory. So all lags together are one
+matrix product, of x* with a matrix whose rows overlap.
+
+**By transform.** Column j of all lags is a product with the block Toeplitz matrix of the columns x[t + k].
 """
 
 from typing import Any
@@ -18,18 +25,19 @@ from toepfast._core.progress import in_parts, items_per_call
 from toepfast._fft.engine import call_engine
 from toepfast._fft.linking import engine_for
 from toepfast._fft.plan import tables_for, transform_pair
+from toepfast._products.block import BlockCirculantProduct, Strip
 from toepfast._products.convolution import fast_skew_size
 from toepfast._products.routines import whole_lines
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Sum, Variable, sum_of_lanes
-from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span, either, spans
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span, TaskShare, either, spans
 from toepfast._simd.calls import as_entries
 from toepfast._simd.control import Index, loop, when
-from toepfast._simd.sharing import TaskShare
-from toepfast._simd.staging import job_kernel
+from toepfast._simd.staging import job_kernel, kernel
 from toepfast._simd.values import Complex, Number, Real, constant_like, from_parts
+from toepfast._vectors.matrices import OVERRUN, Matrix, emit_subtract_product
 
 # The shifts j of a tile.
 _SHIFTS = 3
@@ -206,3 +214,49 @@ def lagged_sums(xs: Vector, lags: int, demean: bool) -> Vector:
             kernel, 1, tasks, rows, int(demean), *parts, scratch(tasks * doubles)[: tasks * doubles], *plan
         )
     return acovs
+
+
+# Up to this many lags the sum is faster. Empirical.
+_MOST_SUMMED_LAGS = 96
+
+# The rows of x that are summed at a time, so that they stay in the cache.
+_CROSS_CHUNK = 128
+
+
+@kernel
+def subtract_cross_sums(
+    conjugates: Array, padded: Array, channels: Index, columns: Index, sums: Array
+) -> None:
+    """sums[j, m] -= sum over t of conjugates[t, j] padded[t p + m], for m up to `columns`."""
+    out, rows = Matrix(sums, sums.size // channels), conjugates.size // channels
+    for t in loop(0, rows, _CROSS_CHUNK):
+        earlier, later = (Matrix(array, channels).corner(t) for array in (conjugates, padded))
+        emit_subtract_product(out, out, earlier, later, channels, (rows - t).at_most(_CROSS_CHUNK), columns)
+
+
+def _by_sums(x: Vector, lags: int) -> Vector:
+    n, p = x.shape
+    columns = lags * p
+    padded = np.zeros(n * p + columns + OVERRUN, x.dtype)
+    padded[: n * p] = x.ravel()
+    sums = np.zeros((p, columns + OVERRUN), x.dtype)
+    for part in in_parts("Cross-covariance", n, items_per_call(0.03 * p * columns)):
+        subtract_cross_sums(x[part].conj().ravel(), padded[part.start * p :], p, columns, sums.ravel())
+    return -sums[:, :columns]
+
+
+def _by_transform(x: Vector, lags: int) -> Vector:
+    n, p = x.shape
+    reversed_channels = np.array(x[::-1].T, order="C")
+    # Block (k, s) is x[n - 1 + k - s], which is zero for k > s, and it multiplies conj(x[n - 1 - s]).
+    product = BlockCirculantProduct.of(Strip(reversed_channels[:, :, None], 0, lags, n))
+    sums = np.empty((p, lags * p), x.dtype)
+    product.apply(reversed_channels.conj().ravel(), sums.ravel(), p)
+    return sums
+
+
+def cross_sums(x: Vector, lags: int) -> Vector:
+    """The first `lags` of them, at most n, for a kernel-ready x. The result has shape (lags, p, p)."""
+    p = x.shape[1]
+    by_column = (_by_sums if lags <= _MOST_SUMMED_LAGS else _by_transform)(x, lags)
+    return np.array(by_column.reshape(p, lags, p).transpose(1, 2, 0), order="C")

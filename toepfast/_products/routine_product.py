@@ -10,9 +10,8 @@ from toepfast._products.routines import Routine, run_routine, whole_lines
 from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
-from toepfast._simd.arrays import Array
+from toepfast._simd.arrays import Array, TaskShare
 from toepfast._simd.control import Index, loop
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel
 
 # Each thread must get work for so many nanoseconds, to repay waking it.

@@ -13,9 +13,8 @@ import numpy as np
 
 from toepfast._products.base import Product, routines_for_a_loop
 from toepfast._products.routines import multiply
-from toepfast._runtime.addresses import array_at, start_of
+from toepfast._runtime.addresses import ANY_OBJECT, READABLE, WRITABLE, array_at, data_of, start_of
 from toepfast._runtime.compiling import serial
-from toepfast._runtime.numpy_objects import ANY_OBJECT, READABLE, WRITABLE, data_of
 
 _WORDS = 7
 

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
-from toepfast._core.rounding import EPS
+from toepfast._core.arrays import EPS, Vector
 from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.accumulators import Largest, Least, Sum
 from toepfast._simd.arrays import Array, ComplexVectors, spans

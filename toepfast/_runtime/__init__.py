@@ -1,15 +1,11 @@
 """What compiled kernels need in order to run: Numba's options and cache, threads, memory and flop counts.
 
-cpu.py           WIDTH, the number of doubles in a vector register.
-checked_mode.py  The switch for bounds checks.
+cpu.py           WIDTH, the number of doubles in a vector register; the precisions; the checked mode.
 cache_key.py     A hash of all that a kernel's machine code depends on.
-cache_folders.py Which folders of machine code are read, and which one is written.
 disk_cache.py    The files of machine code, made safe against damage and other processes.
-jit_switch.py    Compiling although NUMBA_DISABLE_JIT is set.
 compiling.py     Numba's options, as the decorators `serial`, `parallel` and `portable`.
 flop_counts.py   The tally that counted kernels add to, and `count_flops`.
 addresses.py     The address of an array, and calls from one kernel to another by address.
-processes.py     Forks that make Numba's threads unsafe, and starting those threads.
 threads.py       `run_jobs`, which runs a kernel on several threads, and `set_workers`.
 memory.py        Aligned arrays, and each thread's scratch array.
 table_cache.py   The cache of plans and tables that all threads share, and `clear_caches`.

@@ -17,8 +17,7 @@ import llvmlite
 import numba
 from numba import config
 
-from toepfast._runtime.checked_mode import CHECKED
-from toepfast._runtime.cpu import WIDTH
+from toepfast._runtime.cpu import CHECKED, WIDTH
 
 #: The folder of the package. It may lie inside a zip file.
 PACKAGE = Path(__file__).absolute().parents[1]

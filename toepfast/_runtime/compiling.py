@@ -1,4 +1,10 @@
-"""Numba's compile options, set in one place: every compiled function has one of these decorators."""
+"""Numba's compile options, set in one place: every compiled function has one of these decorators.
+
+Projects set NUMBA_DISABLE_JIT in order to debug or measure their own functions.
+The kernels have no interpreted form, so they are compiled all the same. Numba reads `config.DISABLE_JIT`
+whenever it decorates a function, and it decorates helpers of its own in the middle of a compilation. So the
+switch has to be off for all of that time, but only in the thread that compiles.
+"""
 
 import gc
 import signal
@@ -7,12 +13,48 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from numba import njit, typeof
+from numba import config, njit, typeof
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload
 
-from toepfast._runtime.checked_mode import CHECKED
+from toepfast._runtime.cpu import CHECKED
 from toepfast._runtime.disk_cache import enable_caching
-from toepfast._runtime.jit_switch import compilation_enabled, jit_enabled
+
+
+class _TrueInOtherThreads:
+    """Stands in for `config.DISABLE_JIT`, so that what other threads decorate meanwhile stays interpreted."""
+
+    def __init__(self) -> None:
+        self.thread: int | None = threading.get_ident()
+
+    def __bool__(self) -> bool:
+        return threading.get_ident() != self.thread
+
+
+@contextmanager
+def jit_enabled() -> Iterator[None]:
+    """Let this thread decorate and compile inside the block, whatever `config.DISABLE_JIT` says."""
+    if not config.DISABLE_JIT:
+        yield
+        return
+    with global_compiler_lock:  # one stand-in at a time
+        setting = config.DISABLE_JIT
+        stand_in = config.DISABLE_JIT = _TrueInOtherThreads()
+        try:
+            yield
+        finally:
+            stand_in.thread = None  # another thread may have saved it, to put it back later
+            if config.DISABLE_JIT is stand_in:
+                config.DISABLE_JIT = setting
+
+
+@contextmanager
+def compilation_enabled() -> Iterator[None]:
+    """`jit_enabled` around a compilation, which first reads the environment and so may set the switch."""
+    config.reload_config()
+    with jit_enabled():
+        yield
+
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,8 +1,17 @@
-"""The SIMD width, chosen once from the CPU that Numba compiles for.
+"""What kernels are compiled for, which is fixed at import. The SIMD width is that of Numba's target CPU.
 
 Data layouts and the order of sums follow from WIDTH, so results can differ in the last bits between widths.
+A kernel can be compiled for two precisions. Only the transforms use single.
+
+The *checked mode* is for work on the kernels: set ``TOEPFAST_CHECK_BOUNDS=1`` before importing toepfast.
+A load or store outside a kernel's arguments then raises IndexError. Numba checks the `serial` functions, and
+`toepfast._simd.bounds` the staged ones. All jobs run on the calling thread, so that no exception is lost.
 """
 
+import os
+from dataclasses import dataclass
+
+import numpy as np
 from numba import config
 from numba.core.codegen import get_host_cpu_features
 
@@ -22,3 +31,21 @@ _configured_features = getattr(config, "CPU_FEATURES", None)
 
 #: The number of lanes, each one double, in a vector register.
 WIDTH = width_for(get_host_cpu_features() if _configured_features is None else _configured_features)
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """A floating-point format, and how many numbers of it fill a vector register."""
+
+    dtype: np.dtype
+    width: int
+
+
+FLOAT64 = Precision(np.dtype(np.float64), WIDTH)
+FLOAT32 = Precision(np.dtype(np.float32), 2 * WIDTH)
+
+#: By real dtype.
+PRECISIONS = {precision.dtype: precision for precision in (FLOAT64, FLOAT32)}
+
+
+CHECKED = os.environ.get("TOEPFAST_CHECK_BOUNDS") == "1"

@@ -29,11 +29,10 @@ stand_ins.py     What every stand-in refuses to do, and the messages that say wh
 control.py       The emitter, run-time integers and conditions, and loops and branches.
 values.py        Real and complex numbers in SIMD lanes: counted arithmetic, and shuffles.
 wide.py          Double-double numbers, of about 32 digits.
-arrays.py        Loads and stores: arrays, spans of entries, and zero padding.
+arrays.py        Loads and stores: arrays, spans of entries, zero padding, and one task's part of a loop.
 accumulators.py  Variables, sums and maxima that are carried through a loop.
 views.py         Sequences in the single and the batched layout, forwards or reversed.
 calls.py         Calls of other kernels, and memory that is known by its address.
-sharing.py       One task's part of a loop, for kernels that run on several threads.
 staging.py       The decorators that turn a staged function into compiled code.
 bounds.py        Bounds checks for the checked mode.
 """

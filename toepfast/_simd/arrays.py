@@ -12,18 +12,23 @@ A *scalar* is a real number in the precision of the kernel, and W is its `lane_c
 
 A negative index does not count from the end, and only the checked mode looks at bounds (see `bounds`). The
 Python caller of a kernel must check the sizes.
+
+The tasks of a threaded kernel share its loops as follows.
+Of a loop of `count` passes, task t of T takes those from floor(count t / T) up to floor(count (t + 1) / T).
+A loop over entries is divided in whole vectors, and task 0 also takes the remainder. So an entry is computed
+by the same instructions however many tasks there are, and the results agree bit for bit.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
 from llvmlite import ir
 from numba.core import cgutils
 
-from toepfast._runtime.checked_mode import CHECKED
-from toepfast._runtime.cpu import WIDTH
+from toepfast._runtime.cpu import CHECKED, WIDTH
 from toepfast._runtime.memory import CACHE_LINE
 from toepfast._simd.bounds import Bounds
 from toepfast._simd.control import (
@@ -322,3 +327,30 @@ class ComplexVectors(Indexed):
         parts = parts_of(value, is_complex=True, user="ComplexVectors")
         for half, part in zip(self._halves(index), parts, strict=True):
             self._array[half] = part
+
+
+class TaskShare:
+    """The part of each loop that falls to task number `task` of `tasks`, in one of the layouts of `views`."""
+
+    def __init__(self, task: Index, tasks: Index, batched: bool = False) -> None:
+        self._task = task
+        self._tasks = tasks
+        self.batched = batched
+
+    def part(self, count: Index) -> tuple[Index, Index]:
+        """The start and the stop of this task's part of ``range(count)``."""
+        return count * self._task // self._tasks, count * (self._task + 1) // self._tasks
+
+    def spans(self, count: Index) -> Iterator[Span]:
+        """Cover this task's part of `count` entries: W at a time, or one in the batched layout."""
+        width = 1 if self.batched else lane_count()
+        for vector in loop(*self.part(count // width)):
+            yield Span(vector * width, width)
+        if width > 1:
+            with self.once():
+                for entry in loop(count - count % width, count):
+                    yield Span(entry, 1)
+
+    def once(self) -> AbstractContextManager[None]:
+        """A block that only task 0 runs."""
+        return when(self._task.equals(0))

@@ -18,9 +18,8 @@ from typing import Any, ClassVar
 from llvmlite import ir
 from numba.core import cgutils
 
-from toepfast._runtime.checked_mode import CHECKED
+from toepfast._runtime.cpu import CHECKED, FLOAT64, Precision
 from toepfast._runtime.flop_counts import COLUMNS
-from toepfast._runtime.precision import FLOAT64, Precision
 from toepfast._simd.bounds import Guard
 from toepfast._simd.stand_ins import StandIn
 

@@ -36,8 +36,8 @@ from numba.core.errors import TypingError
 from numba.extending import intrinsic, typeof_impl
 
 from toepfast._runtime.compiling import internal, serial
+from toepfast._runtime.cpu import FLOAT32, FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, reserve_row
-from toepfast._runtime.precision import FLOAT32, FLOAT64, Precision
 from toepfast._simd.arrays import Array, IndexArray
 from toepfast._simd.bounds import Bounds
 from toepfast._simd.control import Emitter, Index, scalar_type

@@ -2,8 +2,7 @@
 
 | File | Job |
 | --- | --- |
-| `base` | The interface: all that a solver may ask of a matrix |
-| `blockwise` | The block form that the generalized Schur algorithm needs. Only `hankel` has none |
+| `base` | The interface: all that a solver may ask of a matrix, and of one with constant block diagonals |
 | `toeplitz` | Toeplitz matrices |
 | `circulant` | Circulants and skew-circulants, which are Toeplitz too |
 | `hankel` | Hankel matrices, which are solved as Toeplitz ones |

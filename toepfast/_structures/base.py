@@ -16,10 +16,10 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from toepfast._core.arguments import as_columns
-from toepfast._core.arrays import Vector, kernel_ready
+from toepfast._core.arrays import ROUNDING_UNITS, SINGLE_EPS, Vector, differ_by_rounding, kernel_ready
 from toepfast._core.lazy import lazy
-from toepfast._core.rounding import ROUNDING_UNITS, SINGLE_EPS, differ_by_rounding
 from toepfast._products.base import Product
+from toepfast._products.block import Strip
 from toepfast._products.spectra import half_plane_margin
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import times_power_of_two
@@ -240,3 +240,43 @@ class Structure(ABC):
     def with_rows_reversed(self) -> Structure | None:
         """J A, if the solvers should solve J A x = J b in place of A x = b."""
         return None
+
+
+class BlockSizes(NamedTuple):
+    """`rows` x `columns` blocks, each of `height` x `width`."""
+
+    rows: int
+    columns: int
+    height: int
+    width: int
+
+
+class BlockwiseStructure(Structure):
+    """A matrix A whose *block form* P A P' is block Toeplitz, for a permutation P that by default is I."""
+
+    @property
+    @abstractmethod
+    def block_sizes(self) -> BlockSizes:
+        """The sizes of the block form."""
+
+    @abstractmethod
+    def strip(self) -> Strip:
+        """The block form, with all its blocks. It may be large, and must not be written to."""
+
+    def product_from_block_form(self, product: Product) -> Product:
+        """P' M P, for a square M."""
+        return product
+
+    def vector_from_block_form(self, x: Vector) -> Vector:
+        """P' x."""
+        return x
+
+    @property
+    def diagonal_sign(self) -> float:
+        """The sign of Re A[0, 0]. If the matrix is definite, that is the sign of its eigenvalues."""
+        return -1.0 if self.entries[self.diagonal_index()].real.flat[0] < 0 else 1.0
+
+
+def as_blockwise(A: Structure) -> BlockwiseStructure | None:
+    """A, if it has a block form."""
+    return A if isinstance(A, BlockwiseStructure) else None

@@ -15,8 +15,7 @@ from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array
 from toepfast._simd.control import Index, choose, loop
 from toepfast._simd.staging import kernel
-from toepfast._structures.base import Kind
-from toepfast._structures.blockwise import BlockSizes, BlockwiseStructure
+from toepfast._structures.base import BlockSizes, BlockwiseStructure, Kind
 from toepfast._vectors import blas1
 
 

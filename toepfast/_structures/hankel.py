@@ -3,8 +3,7 @@
 from typing import Self
 
 from toepfast._core.arrays import REAL, Vector
-from toepfast._products.base import Product
-from toepfast._products.combinators import ReversedInput
+from toepfast._products.base import Product, ReversedInput
 from toepfast._products.toeplitz import toeplitz_product
 from toepfast._structures.base import Structure
 from toepfast._structures.toeplitz import ToeplitzStructure

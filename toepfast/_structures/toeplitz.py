@@ -9,25 +9,17 @@ import numpy as np
 
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
+from toepfast._products import toeplitz
 from toepfast._products.banded import BandedProduct
 from toepfast._products.base import Product
 from toepfast._products.block import Strip
 from toepfast._products.convolution import ConvolutionProduct
-from toepfast._products.toeplitz import (
-    DIRECT_COLUMNS,
-    band_of,
-    bandwidths,
-    embedded_product,
-    product_of_band,
-    toeplitz_product,
-)
 from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
-from toepfast._structures.base import SCALAR_KINDS, HalfPlaneBounds, Kind, NormBounds, Structure
-from toepfast._structures.blockwise import BlockSizes, BlockwiseStructure
+from toepfast._structures import base
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import is_conjugate_palindrome
 
@@ -46,11 +38,11 @@ def mean_row_sum(diagonals: Array) -> Real:
     return square.sqrt() / order
 
 
-class ToeplitzStructure(BlockwiseStructure):
+class ToeplitzStructure(base.BlockwiseStructure):
     """A Toeplitz matrix of any shape. Its entries are its `diagonals`."""
 
     name = "Toeplitz"
-    kind = Kind.TOEPLITZ
+    kind = base.Kind.TOEPLITZ
 
     def __init__(self, entries: Vector, shape: tuple[int, int]) -> None:
         super().__init__(entries, shape)
@@ -81,15 +73,15 @@ class ToeplitzStructure(BlockwiseStructure):
         """How far below the main diagonal, and how far above it, the last nonzero diagonals lie."""
         diagonals, (rows, columns) = self.entries, self.shape
         is_full = diagonals.item(0) and diagonals.item(-1)
-        return (rows - 1, columns - 1) if is_full else bandwidths(diagonals, columns)
+        return (rows - 1, columns - 1) if is_full else toeplitz.bandwidths(diagonals, columns)
 
     @property
     def diagonal_sign(self) -> float:
         return -1.0 if self.diagonals[self.shape[1] - 1].real < 0 else 1.0
 
     @property
-    def block_sizes(self) -> BlockSizes:
-        return BlockSizes(*self.shape, 1, 1)
+    def block_sizes(self) -> base.BlockSizes:
+        return base.BlockSizes(*self.shape, 1, 1)
 
     def strip(self) -> Strip:
         return Strip(self.diagonals[::-1].copy().reshape(1, -1, 1), self.shape[0] - 1, *self.shape)
@@ -103,7 +95,7 @@ class ToeplitzStructure(BlockwiseStructure):
         return np.ndarray(self.shape, self.dtype, self.diagonals, start, (size, -size)).copy()
 
     def make_product(self) -> Product:
-        return toeplitz_product(self.entries, self.shape[1])
+        return toeplitz.toeplitz_product(self.entries, self.shape[1])
 
     def make_transpose(self, conjugate: bool) -> Self | None:
         reversed_diagonals = self.entries[::-1].conj() if conjugate else self.entries[::-1]
@@ -133,7 +125,7 @@ class ToeplitzStructure(BlockwiseStructure):
     def with_entries(self, entries: Vector) -> Self:
         return type(self)(entries, self.shape)
 
-    def plus(self, other: Structure) -> Structure | None:
+    def plus(self, other: base.Structure) -> base.Structure | None:
         """Two different kinds of Toeplitz matrix, such as a circulant and a skew one, give a general one."""
         if isinstance(other, ToeplitzStructure) and other.name != self.name and other.shape == self.shape:
             return ToeplitzStructure(self.diagonals + other.diagonals, self.shape)
@@ -142,32 +134,34 @@ class ToeplitzStructure(BlockwiseStructure):
     def diagonal_index(self) -> int:
         return self.shape[1] - 1
 
-    def norm_bounds(self) -> Iterator[NormBounds]:
+    def norm_bounds(self) -> Iterator[base.NormBounds]:
         """max |t[k]| <= |A| <= sum |t[k]|, and then the `mean_row_sum`, which is close for positive t."""
         total, largest = blas1.magnitudes(self.diagonals)
-        yield NormBounds(largest, total)
-        yield NormBounds(lower=mean_row_sum(self.diagonals))
+        yield base.NormBounds(largest, total)
+        yield base.NormBounds(lower=mean_row_sum(self.diagonals))
 
     @lazy
     def embedding(self) -> ConvolutionProduct | None:
         """The product with a circulant or skew-circulant that embeds A, if it is worth its spectrum."""
         if isinstance(self.product, BandedProduct):
-            return embedded_product(*band_of(self.diagonals, self.shape[1]), self.shape)
+            return toeplitz.embedded_product(*toeplitz.band_of(self.diagonals, self.shape[1]), self.shape)
         return self.product if isinstance(self.product, ConvolutionProduct) else None
 
-    def half_plane_bounds(self) -> HalfPlaneBounds:
+    def half_plane_bounds(self) -> base.HalfPlaneBounds:
         embedding = self.embedding
         if embedding is None:
-            return HalfPlaneBounds()
-        return HalfPlaneBounds.of_spectrum(embedding.spectrum, complex(self.entries[self.diagonal_index()]))
+            return base.HalfPlaneBounds()
+        return base.HalfPlaneBounds.of_spectrum(
+            embedding.spectrum, complex(self.entries[self.diagonal_index()])
+        )
 
     def rounding_scale(self) -> float:
         return blas1.norm(self.diagonals)
 
 
-def as_toeplitz(A: Structure) -> ToeplitzStructure | None:
+def as_toeplitz(A: base.Structure) -> ToeplitzStructure | None:
     """A, if it is a Toeplitz matrix of any kind."""
-    return A if A.kind in SCALAR_KINDS else None  # type: ignore[return-value]  # faster than isinstance
+    return A if A.kind in base.SCALAR_KINDS else None  # type: ignore[return-value]  # faster than isinstance
 
 
 class BandStructure(ToeplitzStructure):
@@ -188,10 +182,10 @@ class BandStructure(ToeplitzStructure):
         return diagonals
 
     def make_product(self) -> Product:
-        if self.shape[1] <= DIRECT_COLUMNS:
+        if self.shape[1] <= toeplitz.DIRECT_COLUMNS:
             return super().make_product()
-        band, upper = band_of(self._band, self._upper + 1)  # without its zeros, as after a pickle
-        return product_of_band(band, upper, self.shape)
+        band, upper = toeplitz.band_of(self._band, self._upper + 1)  # without its zeros, as after a pickle
+        return toeplitz.product_of_band(band, upper, self.shape)
 
     def with_entries(self, entries: Vector) -> ToeplitzStructure:  # type: ignore[override]
         return ToeplitzStructure(entries, self.shape)

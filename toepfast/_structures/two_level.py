@@ -10,8 +10,7 @@ from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
 from toepfast._products.block import Strip
 from toepfast._products.two_level import HelicalProduct, OnTransposedImages
-from toepfast._structures.base import HalfPlaneBounds, Kind
-from toepfast._structures.blockwise import BlockSizes, BlockwiseStructure
+from toepfast._structures.base import BlockSizes, BlockwiseStructure, HalfPlaneBounds, Kind
 from toepfast._vectors.blas1 import is_conjugate_palindrome
 
 

@@ -39,7 +39,6 @@ Circulants and skew-circulants:
 - `fourier_basis`: their eigenvectors, as programs.
 - `eigenvalues`: from a first column to the eigenvalues, and back.
 - `shifted_diagonal`: products and solves with theta I + D, for D diagonal.
-- `real_schur_q`: the factor Q of Liu, Chen, Xu and Zhang.
 - `real_schur_u`: their real Schur vectors U.
 - `real_schur_omega_sigma`: their real Schur forms Omega and Sigma.
 """

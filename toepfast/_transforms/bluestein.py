@@ -24,8 +24,8 @@ from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.roots import chirp
 from toepfast._fft.schedule import block_output_order
 from toepfast._fft.sizes import fast_size
+from toepfast._runtime.cpu import FLOAT64, Precision
 from toepfast._runtime.memory import scratch
-from toepfast._runtime.precision import FLOAT64, Precision
 from toepfast._transforms import moves
 from toepfast._transforms.definitions import Transform
 from toepfast._transforms.program import ComplexPlace, Place, ProgramWriter, Section

@@ -29,8 +29,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from toepfast._simd.arrays import TaskShare
 from toepfast._simd.control import Index
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.views import RealView
 from toepfast._transforms import moves
 from toepfast._transforms.definitions import Transform

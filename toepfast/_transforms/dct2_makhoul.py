@@ -38,11 +38,11 @@ import numpy as np
 
 from toepfast._fft.roots import unit_roots
 from toepfast._fft.split_radix import rotate_45_degrees
-from toepfast._simd.arrays import OUT_OF_CACHE, Array, IndexArray, Span
+from toepfast._simd.arrays import OUT_OF_CACHE, Array, IndexArray, Span, TaskShare
 from toepfast._simd.control import Index, lane_count, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.values import Complex, Real, reverse
 from toepfast._simd.views import AlternatingView, ComplexView, DigitReversedView, RealView, RootTable
+from toepfast._transforms import real_dft
 from toepfast._transforms.definitions import Transform
 from toepfast._transforms.dft import (
     columns_to_lanes,
@@ -54,13 +54,6 @@ from toepfast._transforms.dft import (
 )
 from toepfast._transforms.instructions import BOTH, SINGLE, ProgramStep, operation
 from toepfast._transforms.program import ComplexPlace, Place, ProgramWriter, swapped
-from toepfast._transforms.real_dft import (
-    postprocess_ends,
-    postprocess_pair,
-    preprocess_ends,
-    preprocess_pair,
-    real_dft_roots,
-)
 
 # How many vectors ahead a digit-reversed read prefetches. Empirical: fewer do not cover the wait for data
 # from a core that shares no cache with this one.
@@ -187,13 +180,13 @@ def finish_type_2(
     if sine:
         y = y.backwards(2 * m - 1)
     for k in _in_mirrored_pairs(share, z, m):
-        low, high = postprocess_pair(z, roots, m, k)
+        low, high = real_dft.postprocess_pair(z, roots, m, k)
         low = low * twiddles[k]
         high = rotate_45_degrees(high * twiddles[k], clockwise=False)
         y[k + 1], y.backwards(2 * m - 1)[k] = low.conj().parts
         y.backwards(m - 1)[k], y[k + m + 1] = high.parts
     with share.once():
-        y[0], y[m] = postprocess_ends(z, weights)
+        y[0], y[m] = real_dft.postprocess_ends(z, weights)
 
 
 @operation(sine=BOTH)
@@ -215,9 +208,9 @@ def start_type_3(
     for k in share.spans(m // 2):
         low = Complex(x[k + 1], x.backwards(2 * m - 1)[k]).conj()
         high = rotate_45_degrees(Complex(x.backwards(m - 1)[k], x[k + m + 1]), clockwise=True)
-        preprocess_pair(z, roots, m, k, low * twiddles[k].conj(), high * twiddles[k].conj())
+        real_dft.preprocess_pair(z, roots, m, k, low * twiddles[k].conj(), high * twiddles[k].conj())
     with share.once():
-        preprocess_ends(z, weights, x[0], x[m])
+        real_dft.preprocess_ends(z, weights, x[0], x[m])
 
 
 class _Tables(NamedTuple):
@@ -243,7 +236,7 @@ class _DftOutput(NamedTuple):
 def _store_tables(writer: ProgramWriter, t: Transform) -> _Tables:
     """The tables for a transform t of type II, and for its transpose."""
     m = t.n // 2
-    roots = real_dft_roots(writer, m)
+    roots = real_dft.real_dft_roots(writer, m)
     twiddles = writer.roots(unit_roots(np.arange(1, m // 2 + 1), -4 * t.n, t.scale))
     weights = writer.table([2 * t.scale * weight_on_axis(t), math.sqrt(2) * t.scale])
     return _Tables(roots, twiddles, weights)

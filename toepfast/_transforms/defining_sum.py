@@ -5,9 +5,8 @@ way up to the lengths in `select`.
 """
 
 from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array, Span
+from toepfast._simd.arrays import Array, Span, TaskShare
 from toepfast._simd.control import Index, lane_count, loop, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.views import RealView
 from toepfast._transforms import moves
 from toepfast._transforms.definitions import Transform

@@ -41,11 +41,9 @@ from toepfast._fft.plan import check_size, four_step_twiddles, pass_table_places
 from toepfast._fft.schedule import Block, Schedule, Scheduler, block_output_order
 from toepfast._fft.sizes import is_smooth
 from toepfast._fft.split_radix import Values
-from toepfast._runtime.cpu import WIDTH
-from toepfast._runtime.precision import FLOAT32, FLOAT64, Precision
-from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span
+from toepfast._runtime.cpu import FLOAT32, FLOAT64, WIDTH, Precision
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span, TaskShare
 from toepfast._simd.control import Index, lane_count, loop
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.values import Complex, Real, pick, transpose
 from toepfast._simd.views import ComplexView, RealView
 from toepfast._transforms.bluestein import write_bluestein_dft

@@ -41,11 +41,10 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 
 from toepfast._runtime.addresses import address_of
+from toepfast._runtime.cpu import FLOAT32, FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, reserve_row
-from toepfast._runtime.precision import FLOAT32, FLOAT64, Precision
-from toepfast._simd.arrays import Array, IndexArray, either
+from toepfast._simd.arrays import Array, IndexArray, TaskShare, either
 from toepfast._simd.control import Index, lane_count
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import addressed_kernel
 from toepfast._simd.views import ComplexView, RealView, RootTable
 

@@ -14,10 +14,9 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._fft.engine import call_engine
-from toepfast._runtime.addresses import array_at, call_at, rest
+from toepfast._runtime.addresses import READABLE, WRITABLE, array_at, call_at, data_of, rest
 from toepfast._runtime.compiling import brief, internal, serial
 from toepfast._runtime.memory import stack_memory
-from toepfast._runtime.numpy_objects import READABLE, WRITABLE, data_of
 from toepfast._simd.arrays import Array, IndexArray, either
 from toepfast._simd.calls import integers_at, read_record
 from toepfast._simd.control import Index

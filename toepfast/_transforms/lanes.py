@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._runtime.precision import Precision
+from toepfast._runtime.cpu import Precision
 from toepfast._simd.arrays import Array, IndexArray, Span
 from toepfast._simd.control import Index, Integer, lane_count, loop, when
 from toepfast._simd.staging import staged

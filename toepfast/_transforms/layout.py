@@ -17,8 +17,8 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
+from toepfast._runtime.cpu import FLOAT64, PRECISIONS, Precision
 from toepfast._runtime.flop_counts import active_tally
-from toepfast._runtime.precision import FLOAT64, PRECISIONS, Precision
 from toepfast._runtime.table_cache import cached
 from toepfast._transforms import lanes
 from toepfast._transforms.definitions import Transform

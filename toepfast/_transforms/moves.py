@@ -4,9 +4,8 @@ Sizes count entries, real or complex. J is the matrix that reverses a sequence. 
 work in place; a permutation may not.
 """
 
-from toepfast._simd.arrays import Array, IndexArray
+from toepfast._simd.arrays import Array, IndexArray, TaskShare
 from toepfast._simd.control import Index, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.values import Real
 from toepfast._simd.views import ComplexView, RealView, RootTable
 from toepfast._transforms.instructions import BOTH, SINGLE, operation

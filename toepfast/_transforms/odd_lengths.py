@@ -46,9 +46,8 @@ from functools import partial
 import numpy as np
 
 from toepfast._fft.roots import unit_roots
-from toepfast._simd.arrays import IndexArray, Span
+from toepfast._simd.arrays import IndexArray, Span, TaskShare
 from toepfast._simd.control import Index, loop
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.values import Complex, Real, pick
 from toepfast._simd.views import RealView, RootTable
 from toepfast._transforms import moves

@@ -37,24 +37,13 @@ from toepfast._core.lazy import lazy
 from toepfast._fft.linking import engine_for
 from toepfast._fft.schedule import Schedule
 from toepfast._products.base import Product, check_count, each_vector
-from toepfast._runtime.addresses import start_of
+from toepfast._runtime.addresses import ANY_OBJECT, start_of
 from toepfast._runtime.compiling import undispatched
+from toepfast._runtime.cpu import FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, uncounted
 from toepfast._runtime.memory import CACHE_LINE, STACK_BYTES, aligned, scratch
-from toepfast._runtime.numpy_objects import ANY_OBJECT
-from toepfast._runtime.precision import FLOAT64, Precision
 from toepfast._runtime.threads import run_jobs, worker_count
-from toepfast._transforms.instructions import (
-    ARENA,
-    BATCHED,
-    HEADER_FIELDS,
-    SINGLE,
-    STEP_FIELDS,
-    Header,
-    ProgramStep,
-    step_address,
-    variant_address,
-)
+from toepfast._transforms import instructions
 from toepfast._transforms.interpreter import (
     ENGINE,
     EngineStep,
@@ -115,7 +104,7 @@ def _plain_kernel(kernel: Any, precision: Precision) -> Callable[..., None]:
 
 @cache
 def _engine_step_address(precision: Precision, is_counted: bool) -> int:
-    return step_address(run_engine_step, precision)
+    return instructions.step_address(run_engine_step, precision)
 
 
 @cache
@@ -158,12 +147,12 @@ class Program(Product):
                 return self._link(is_counted)
         code = self.code.copy()
         for step, opcode in enumerate(self.opcodes):
-            at = HEADER_FIELDS + step * STEP_FIELDS
+            at = instructions.HEADER_FIELDS + step * instructions.STEP_FIELDS
             if opcode == ENGINE:
                 code[at] = _engine_step_address(self.precision, is_counted)
                 code[at + _ENGINE_ADDRESS] = engine_for(self.engine_slots, False, self.precision)
             else:
-                code[at] = variant_address(opcode, self.layout, self.precision)
+                code[at] = instructions.variant_address(opcode, self.layout, self.precision)
         return code
 
     @lazy
@@ -248,7 +237,7 @@ class ProgramWriter:
         self.precision = precision
         self.width = precision.width
         self.textbook = textbook
-        self._layout = BATCHED if batched else SINGLE
+        self._layout = instructions.BATCHED if batched else instructions.SINGLE
         self._line = CACHE_LINE // precision.dtype.itemsize
         self._opcodes: list[int] = []
         self._fields: list[int] = []
@@ -266,7 +255,7 @@ class ProgramWriter:
         """A number of entries, rounded up to whole cache lines."""
         return entries + -entries % self._line
 
-    def add(self, step: ProgramStep) -> None:
+    def add(self, step: instructions.ProgramStep) -> None:
         """Append a step, which is made by calling an operation."""
         if step.only not in (None, self._layout):
             raise ValueError(
@@ -277,7 +266,7 @@ class ProgramWriter:
     def _append(self, fields: Sequence[int]) -> None:
         self._opcodes.append(fields[0])
         self._fields += fields
-        self._fields += [0] * (STEP_FIELDS - len(fields))
+        self._fields += [0] * (instructions.STEP_FIELDS - len(fields))
 
     def table(self, values: ArrayLike) -> int:
         """Store real constants from the start of a cache line, and return where they start."""
@@ -304,7 +293,7 @@ class ProgramWriter:
         In the single layout a spare cache line follows. The first step of the four-step FFT may read into
         it, and it keeps planes whose size is a power of two in different cache sets.
         """
-        place = ARENA + self._arena_top
+        place = instructions.ARENA + self._arena_top
         self._arena_top += size if self.batched else self._whole_lines(size) + self._line
         self._arena_size = max(self._arena_size, self._arena_top)
         return place
@@ -348,8 +337,8 @@ class ProgramWriter:
         tables = aligned(self._table_size, self.precision.dtype)
         for start, values in self._tables:
             tables[start : start + values.size] = values
-        integers_start = HEADER_FIELDS + len(self._fields)
-        header = Header(
+        integers_start = instructions.HEADER_FIELDS + len(self._fields)
+        header = instructions.Header(
             step_count=len(self._opcodes),
             arena_size=self._arena_size,
             integers_start=integers_start,

@@ -18,9 +18,8 @@ Loops count from 0, so in the code the span k stands for the frequencies k + 1 a
 import numpy as np
 
 from toepfast._fft.roots import unit_roots
-from toepfast._simd.arrays import Array, Span
+from toepfast._simd.arrays import Array, Span, TaskShare
 from toepfast._simd.control import Index
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.values import Complex, Real
 from toepfast._simd.views import ComplexView, RootTable
 from toepfast._transforms import moves

@@ -25,9 +25,8 @@ import math
 from toepfast._core.arrays import Vector
 from toepfast._runtime.memory import aligned
 from toepfast._runtime.threads import run_jobs
-from toepfast._simd.arrays import Array
+from toepfast._simd.arrays import Array, TaskShare
 from toepfast._simd.control import Index, cases, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import Real
 from toepfast._simd.views import ComplexView, RealView

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from toepfast._fft.engine import ODD_RADICES
 from toepfast._fft.sizes import is_smooth
-from toepfast._runtime.precision import FLOAT64, Precision
+from toepfast._runtime.cpu import FLOAT64, Precision
 from toepfast._runtime.table_cache import cached
 from toepfast._transforms.bluestein import write_bluestein_transform
 from toepfast._transforms.dct1 import write_type_1_by_halves, write_type_1_of_odd_half_period

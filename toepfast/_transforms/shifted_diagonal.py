@@ -4,9 +4,8 @@ These are the half-steps of a splitting iteration, once a circulant or skew-circ
 by its Fourier basis. D and the vectors are planar: all real parts, then all imaginary parts.
 """
 
-from toepfast._simd.arrays import Array
+from toepfast._simd.arrays import Array, TaskShare
 from toepfast._simd.control import Index, cases
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import Complex, Number, Real, reciprocal
 from toepfast._simd.views import ComplexView, RealView

@@ -17,9 +17,8 @@ Type III runs the transposed steps. `split_radix_tree` puts the steps in order.
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from toepfast._simd.arrays import Array, IndexArray, Span
+from toepfast._simd.arrays import Array, IndexArray, Span, TaskShare
 from toepfast._simd.control import Index, cases, lane_count, loop, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.values import Real, negate_odd_lanes, transpose_reals
 from toepfast._simd.views import RealView
 from toepfast._transforms.instructions import BOTH, operation

@@ -16,9 +16,8 @@ import numpy as np
 
 from toepfast._fft.roots import unit_roots
 from toepfast._runtime.cpu import WIDTH
-from toepfast._simd.arrays import Span
+from toepfast._simd.arrays import Span, TaskShare
 from toepfast._simd.control import Index
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.values import Complex, pick, shuffle
 from toepfast._simd.views import ComplexView, RootTable
 from toepfast._transforms.dft import write_dft

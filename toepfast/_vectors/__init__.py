@@ -2,6 +2,5 @@
 
 blas1.py         Level-1 BLAS (scal, axpy, dot, nrm2), and fused forms of it for the iterative solvers.
 scaling.py       Exact scaling by powers of two, against overflow and underflow.
-gram_schmidt.py  One step of modified Gram-Schmidt, for GMRES.
 matrices.py      Products and elimination with small dense matrices, for the block algorithms.
 """

@@ -6,9 +6,9 @@ where `solve` fails, the drop-in warns and succeeds if it can find an x with a s
 
 from toepfast.solvers import tolerances
 from toepfast.solvers.driver.fallback import Driver
-from toepfast.solvers.framework.attempts import Attempt
 from toepfast.solvers.framework.convergence import IterationState
 from toepfast.solvers.framework.norms import condition_shown_by
+from toepfast.solvers.framework.route import Attempt
 from toepfast.solvers.messages import Caller, condition_warning
 from toepfast.solvers.result import Status
 

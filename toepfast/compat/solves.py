@@ -66,9 +66,8 @@ def _solve_item(A: ToeplitzStructure, B: Vector, has_tried_kernel: bool) -> _Out
     if not np.isfinite(b).all():
         return None
     system = ScaledSystem.of(A, A.dtype)
-    driver = DropInDriver(
-        system, SOLVE_METHODS.chain("auto", system, Request(columns=columns), trace), _OPTIONS
-    )
+    chain = SOLVE_METHODS.chain("auto", system, Request(columns=columns), trace)
+    driver = DropInDriver(system, chain, _OPTIONS)
     solution = driver.solve(b)
     return _Outcome(solution.x, driver.warning, None if solution.converged else solution)
 
@@ -78,10 +77,6 @@ def _starts_with_kernel(n: int, is_complex: bool, is_hermitian: bool, columns: i
     """Whether the plan does so, as far as can be told without a look at the entries."""
     plan = drop_in_fast_paths(Case(Kind.TOEPLITZ, n, is_complex, is_hermitian, columns), is_batch)
     return plan[:1] == (SMALL_KERNEL_FOR_ANY_RANK,)
-
-
-def _log_kernel(is_accepted: bool) -> None:
-    record({}, SMALL_KERNEL_FOR_ANY_RANK, "answered" if is_accepted else "failed")
 
 
 def _index_of(item: int, batch: Batch) -> tuple[int, ...]:
@@ -107,7 +102,7 @@ def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
         x = np.empty(n)
         verdict = solve_one_small_system(c, r, b, x, NO_REPORTS, tolerances.LOADING * n)
         if is_logging():
-            _log_kernel(verdict >= 0)
+            record({}, SMALL_KERNEL_FOR_ANY_RANK, "answered" if verdict >= 0 else "failed")
         if verdict > 0:
             warn(_text_of(verdict))
         if verdict >= 0:
@@ -145,14 +140,13 @@ def _solve_batch(
     xs = np.empty((items, n, k), batch.cs.dtype)
     warnings: dict[int, _Warning] = {}
     columns, is_batch = (k * items, False) if batch.has_one_matrix else (k, True)
-    has_tried_kernel = bool(xs.size) and _starts_with_kernel(
-        n, xs.dtype != REAL, batch.rs is None, columns, is_batch
-    )
+    sizes = n, xs.dtype != REAL, batch.rs is None, columns, is_batch
+    has_tried_kernel = bool(xs.size) and _starts_with_kernel(*sizes)
     if has_tried_kernel:
         loading = tolerances.LOADING * n
         verdicts = solve_small_systems(batch.cs, batch.rs, batch.operands, batch.which, xs, loading=loading)
         if is_logging():
-            _log_kernel(not np.isnan(verdicts).any())
+            record({}, SMALL_KERNEL_FOR_ANY_RANK, "failed" if np.isnan(verdicts).any() else "answered")
         if not np.count_nonzero(verdicts):  # all are accepted, which proves the input finite
             return batch, xs, {}
         conditions = verdicts.reshape(items, k).max(axis=1)

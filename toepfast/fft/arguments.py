@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_array, as_integer, as_numbers
 from toepfast._core.arrays import COMPLEX, REAL, Vector
-from toepfast._runtime.precision import FLOAT32
+from toepfast._runtime.cpu import FLOAT32
 from toepfast._runtime.table_cache import shortcut
 from toepfast._runtime.threads import set_workers
 from toepfast._transforms.definitions import TRANSPOSED_TYPE, TYPES, Transform, period_of

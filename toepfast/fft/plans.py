@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from toepfast._core.arguments import as_integer
 from toepfast._core.arrays import Vector
+from toepfast._runtime.cpu import PRECISIONS
 from toepfast._runtime.flop_counts import active_tally
-from toepfast._runtime.precision import PRECISIONS
 from toepfast._transforms.layout import ArrayTransform, VectorTransform
 from toepfast._transforms.program import Program
 from toepfast._transforms.select import program_for

@@ -5,8 +5,7 @@ and columns of the gaps.
 
 | File | Job |
 | --- | --- |
-| `correlations` | Sums along the diagonals of products of vectors |
-| `precision` | What the distribution asks of P, and refined solves |
+| `precision` | What the distribution asks of P, sums along diagonals, and refined solves |
 | `complete` | P without gaps |
 | `inverse_entries` | The entries of T^-1 among the gaps, and their derivatives |
 | `gaps` | P from T^-1 and those entries |

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
-from toepfast._core.rounding import EPS
+from toepfast._core.arrays import EPS, Vector
 from toepfast.gaussian.complete import Complete
 from toepfast.gaussian.dense import Dense
 from toepfast.gaussian.gaps import WithGaps

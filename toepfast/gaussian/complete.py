@@ -5,7 +5,7 @@
 | short, or ill-conditioned | L^-* L^-1 y, by the lattice filter |
 | any other | the Gohberg-Semencul formula, refined. That takes O(n log n) operations |
 
-With x = T^-1 e_0, p = T^-1 A x, and h and < , > as in `correlations`, the derivative of the diagonal sums s
+With x = T^-1 e_0, p = T^-1 A x, and h and < , > as in `precision`, the derivative of the diagonal sums s
 of T^-1 along a symmetric Toeplitz A is (p[0] s - <h p, x> - <p, h x>) / x[0]. That gives trace(P A P B).
 """
 
@@ -23,8 +23,7 @@ from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
-from toepfast.gaussian.correlations import add_cross_sums, ramped
-from toepfast.gaussian.precision import Precision, refined, row_products
+from toepfast.gaussian.precision import Precision, add_cross_sums, ramped, refined, row_products
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.definite.factor import Definite
 from toepfast.solvers.definite.lattice import emit_whiten, emit_whiten_adjoint

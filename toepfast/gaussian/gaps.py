@@ -19,9 +19,8 @@ from toepfast._products.base import Product
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast.gaussian.complete import Complete
-from toepfast.gaussian.correlations import add_cross_sums
 from toepfast.gaussian.inverse_entries import derivative_in_a, scaled_entries
-from toepfast.gaussian.precision import Precision, chunks, refined
+from toepfast.gaussian.precision import Precision, add_cross_sums, chunks, refined
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.framework.probe import probe
 from toepfast.solvers.messages import warn

@@ -8,9 +8,8 @@ from toepfast._core.arguments import as_defining_vector
 from toepfast._core.arrays import REAL, Vector, read_only
 from toepfast._structures.circulant import CirculantStructure
 from toepfast._transforms.real_schur_omega_sigma import x_shaped_entries
-from toepfast.operators.diagonals import ConstantDiagonals
 from toepfast.operators.schur import SchurVectors, XShaped
-from toepfast.operators.solvable import closed_under_sums, operator_around
+from toepfast.operators.solvable import ConstantDiagonals, closed_under_sums, operator_around
 
 
 class CirculantBase(ConstantDiagonals):

@@ -9,8 +9,7 @@ import numpy as np
 from toepfast._core.arguments import check_shift
 from toepfast._core.arrays import REAL, Vector, read_only
 from toepfast._core.lazy import lazy
-from toepfast._products.base import Product, check_batch
-from toepfast._products.combinators import Chain, SumOfProducts
+from toepfast._products.base import Chain, Product, SumOfProducts, check_batch
 from toepfast._products.spectra import NEGLIGIBLE
 from toepfast._transforms.definitions import Transform
 from toepfast._transforms.layout import ArrayTransform

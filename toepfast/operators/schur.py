@@ -15,8 +15,7 @@ from toepfast._products.base import Product, VectorwiseProduct, check_batch
 from toepfast._products.spectra import invert_or_refuse
 from toepfast._transforms.program import Program, tasks_for
 from toepfast._transforms.real_schur_omega_sigma import apply_x_shaped
-from toepfast._transforms.real_schur_q import q_program
-from toepfast._transforms.real_schur_u import cosine_count, u_program
+from toepfast._transforms.real_schur_u import cosine_count, q_program, u_program
 from toepfast._transforms.shifted_diagonal import PLUS
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import exponent_of, rescaled_inverse, times_power_of_two

@@ -16,10 +16,10 @@ from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
 from toepfast._core.arguments import as_finite_number
-from toepfast._core.arrays import Vector
-from toepfast._core.rounding import SMALLEST_NORMAL
+from toepfast._core.arrays import SMALLEST_NORMAL, Vector
 from toepfast._products.base import Product
 from toepfast._structures.base import Structure
+from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.operators.base import StructuredOperator, unwrapped
 from toepfast.operators.identity import Identity
 
@@ -190,3 +190,21 @@ def structure_of(A: object, expected: str) -> Structure:
             f"{_SHIFT_ADVICE}"
         )
     raise wrong_kind(expected, found)
+
+
+class ConstantDiagonals(SolvableOperator):
+    """A matrix with entries t[j - k]."""
+
+    _structure: ToeplitzStructure
+
+    def toarray(self) -> Vector:
+        """The dense matrix, as a new array, in O(mn) operations.
+
+        Examples
+        --------
+        >>> import toepfast as tf
+        >>> tf.Circulant([1, 2]).toarray()
+        array([[1., 2.],
+               [2., 1.]])
+        """
+        return self._structure.dense()

@@ -40,8 +40,7 @@ from toepfast._transforms.select import program_for
 from toepfast.fft.transforms import dct, dctn, dst
 from toepfast.operators.base import StructuredOperator, product_of
 from toepfast.operators.diagonalised import TransformDiagonal, diagonal_in_basis, reciprocals
-from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.operators.solvable import structure_of, wrong_kind
+from toepfast.operators.solvable import ConstantDiagonals, structure_of, wrong_kind
 from toepfast.operators.twolevel import Toeplitz2D
 
 # With D = max |d|, the diagonal term of a part has a norm of at most D, and its term of rank 2 at most 2 D.

@@ -8,8 +8,7 @@ from toepfast._core.arrays import Vector, frozen, read_only
 from toepfast._products.wrapping import split_column
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.operators.circulant import Circulant, SkewCirculant
-from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.operators.solvable import closed_under_sums
+from toepfast.operators.solvable import ConstantDiagonals, closed_under_sums
 
 
 @closed_under_sums

@@ -31,8 +31,7 @@ from toepfast._transforms.eigenvalues import column_from, spectrum_of
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import exponent_of, rescaled_inverse, times_power_of_two
 from toepfast.operators.circulant import Circulant
-from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.operators.solvable import TOEPLITZ_KINDS, structure_of, wrong_kind
+from toepfast.operators.solvable import TOEPLITZ_KINDS, ConstantDiagonals, structure_of, wrong_kind
 from toepfast.operators.twolevel import Toeplitz2D
 
 

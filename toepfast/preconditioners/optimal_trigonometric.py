@@ -23,8 +23,7 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._structures.two_level import TwoLevelStructure
 from toepfast.fft.transforms import dct
 from toepfast.operators.diagonalised import TRANSFORMS, TransformDiagonal, diagonal_in_basis, reciprocals
-from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.operators.solvable import TOEPLITZ_KINDS, structure_of, wrong_kind
+from toepfast.operators.solvable import TOEPLITZ_KINDS, ConstantDiagonals, structure_of, wrong_kind
 from toepfast.operators.twolevel import Toeplitz2D
 from toepfast.preconditioners.autocorrelation import two_level_autocorrelation
 

@@ -9,8 +9,7 @@ from toepfast._core.arguments import check_shift
 from toepfast._products.spectra import NEGLIGIBLE
 from toepfast._structures.base import Structure
 from toepfast.operators.diagonalised import Combination, product_of_operators, sum_of_operators
-from toepfast.operators.diagonals import ConstantDiagonals
-from toepfast.operators.solvable import structure_of
+from toepfast.operators.solvable import ConstantDiagonals, structure_of
 from toepfast.operators.splittings import SPLITTABLE, TrigSplitting, part_diagonals, split_structure
 from toepfast.operators.twolevel import Toeplitz2D
 

@@ -16,8 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_array, as_integer, as_numbers, check_finite
-from toepfast._core.arrays import Vector, kernel_ready
-from toepfast._core.rounding import EPS, ROUNDING_UNITS, SINGLE_EPS
+from toepfast._core.arrays import EPS, ROUNDING_UNITS, SINGLE_EPS, Vector, kernel_ready
 from toepfast._products.lagged_sums import lagged_sums
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
 from toepfast.solvers.small.durbin import BAD_INPUT, fit_autoregressions

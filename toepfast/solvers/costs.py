@@ -236,10 +236,8 @@ def steps_within(kind: Kind, is_complex: bool, n: int, p: int, is_cg: bool, solv
 
 def refining(is_complex: bool, n: int, k: int) -> float:
     """The cost of making an inverse from its generators and solving with it: all of `levinson` but n^2."""
-    one, general, transform, _, _, columns = levinson.terms(n, k, 0)
-    return float(
-        sum(map(mul, FACTORS[WIDTH]["levinson"][is_complex], (one, general, transform, 0, 0, columns)))
-    )
+    terms = 1, 0, _n_log_n(n), 0, 0, k * _n_log_n(n)
+    return float(sum(map(mul, FACTORS[WIDTH]["levinson"][is_complex], terms)))
 
 
 class Recursion(Enum):

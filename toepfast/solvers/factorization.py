@@ -18,24 +18,29 @@ from toepfast._structures.base import Kind, Structure
 from toepfast.operators.base import PICKLE_FORMAT, StructuredOperator, check_format
 from toepfast.operators.solvable import SolvableOperator, structure_of, wrong_kind
 from toepfast.solvers import costs, plans
-from toepfast.solvers.direct.column_report import FORM, REPORT_SIZE
 from toepfast.solvers.direct.gohberg_semencul import GohbergSemenculProduct
-from toepfast.solvers.direct.multicolumn_refinement import CompiledSolver, compiled_solver
+from toepfast.solvers.direct.multicolumn_refinement import FORM, REPORT_SIZE, CompiledSolver, compiled_solver
 from toepfast.solvers.direct.refinement import direct_route
-from toepfast.solvers.driver.conditioning import suspicion_from
 from toepfast.solvers.driver.determinant import KNOWN_PIVOTS
-from toepfast.solvers.driver.fallback import Driver, Options, singularity_warning
+from toepfast.solvers.driver.fallback import Driver, Options, singularity_warning, suspicion_from
 from toepfast.solvers.driver.problem import SOLVABLE_KINDS
-from toepfast.solvers.framework.attempts import Attempt, FallbackChain
 from toepfast.solvers.framework.inverse import Determinant, Inverse
 from toepfast.solvers.framework.norms import norm_by_power_method
-from toepfast.solvers.framework.route import Case, Request, Route, first_answer, is_logging, record
+from toepfast.solvers.framework.route import (
+    Attempt,
+    Case,
+    FallbackChain,
+    Request,
+    Route,
+    first_answer,
+    is_logging,
+    record,
+)
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.messages import Caller, explain, warn
 from toepfast.solvers.methods import FACTORIZE_METHODS
 from toepfast.solvers.result import Status
-from toepfast.solvers.small.dense import DenseFactors
-from toepfast.solvers.small.fast_paths import SmallFactors
+from toepfast.solvers.small.fast_paths import DenseFactors, SmallFactors
 
 # The products with A, and as many with its inverse, that `condition_estimate` takes.
 _CONDITION_STEPS = 16
@@ -59,9 +64,8 @@ def _stored_route(formula: dict[str, Any]) -> Route:
     )
 
     def invert(system: ScaledSystem[Structure]) -> Inverse:
-        return Inverse(
-            system.matrix, system.norm, GohbergSemenculProduct(generators), determinant, generators
-        )
+        product = GohbergSemenculProduct(generators)
+        return Inverse(system.matrix, system.norm, product, determinant, generators)
 
     return direct_route("the stored formula", formula["method"], invert)
 
@@ -82,9 +86,8 @@ class Factorization:
 
     def __init__(self, A: SolvableOperator, method: str = "auto") -> None:
         matrix = structure_of(A, SOLVABLE_KINDS)
-        if matrix.kind is Kind.OTHER and not FACTORIZE_METHODS.find(
-            "auto", matrix.with_rows_reversed() or matrix
-        ):
+        as_solved = matrix.kind is Kind.OTHER and (matrix.with_rows_reversed() or matrix)
+        if as_solved and not FACTORIZE_METHODS.find("auto", as_solved):
             raise wrong_kind(SOLVABLE_KINDS, matrix.name)
         n = matrix.require_square("factorize")
         if not (isinstance(method, str) and method == "auto"):
@@ -101,10 +104,9 @@ class Factorization:
         self._stored = stored
         # After a fast path, the general factorization waits until something needs it.
         is_plain = method == "auto" and stored is None and matrix.shape[0] and matrix.kind is not Kind.OTHER
+        plan = plans.factorize_fast_paths(Case.of(matrix)) if is_plain else ()
         self._small: SmallFactors | None
-        self._small_method, self._small = first_answer(
-            plans.factorize_fast_paths(Case.of(matrix)) if is_plain else (), {}, matrix
-        )
+        self._small_method, self._small = first_answer(plan, {}, matrix)
 
     @lazy
     def _system(self) -> ScaledSystem[Structure]:

@@ -8,18 +8,16 @@ from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_numbers
 from toepfast._core.arrays import REAL, Vector, kernel_ready
-from toepfast._structures.base import Structure
-from toepfast._structures.blockwise import as_blockwise
+from toepfast._structures.base import Structure, as_blockwise
 from toepfast.operators.solvable import SolvableOperator, structure_of
 from toepfast.preconditioners.banded_normal import band_of
 from toepfast.preconditioners.choice import PreconditionerArgument
 from toepfast.solvers.driver.fallback import Driver
 from toepfast.solvers.driver.problem import SOLVABLE_KINDS, Problem, check_options, fits, solution_from
-from toepfast.solvers.framework.attempts import Attempt, FallbackChain
 from toepfast.solvers.framework.convergence import IterationState
 from toepfast.solvers.framework.inverse import Inverse
 from toepfast.solvers.framework.method import nonsingular_inverse
-from toepfast.solvers.framework.route import Request, Trace, first_answer
+from toepfast.solvers.framework.route import Attempt, FallbackChain, Request, Trace, first_answer
 from toepfast.solvers.least_squares.normal_equations import LeastSquaresSystem
 from toepfast.solvers.least_squares.routes import Work
 from toepfast.solvers.least_squares.work_budget import LeastSquaresCase, WorkBudget
@@ -136,13 +134,10 @@ def lstsq(
         b = as_numbers(b, "b")
         if fits(b, matrix):
             dtype = matrix.dtype if b.dtype == REAL else b.dtype
-            plan = lstsq_fast_paths(
-                LeastSquaresCase(matrix.kind, matrix.shape, dtype != REAL, b.size // len(b))
-            )
-            if plan:
-                name, answer = first_answer(
-                    plan, trace, matrix.scaled(0, dtype), kernel_ready(b, dtype), float(damp)
-                )
+            sizes = LeastSquaresCase(matrix.kind, matrix.shape, dtype != REAL, b.size // len(b))
+            if plan := lstsq_fast_paths(sizes):
+                problem_data = matrix.scaled(0, dtype), kernel_ready(b, dtype), float(damp)
+                name, answer = first_answer(plan, trace, *problem_data)
                 if answer is not None:
                     return solution_from(answer, name, trace)
     problem = Problem(matrix, b, x0, preconditioner, options)

@@ -3,17 +3,13 @@
 from functools import partial
 from typing import Any
 
-from toepfast._structures.base import Structure
-from toepfast._structures.blockwise import BlockwiseStructure
+from toepfast._structures.base import BlockwiseStructure, Structure
 from toepfast.solvers import plans
 from toepfast.solvers.framework.method import Method, MethodTable, Option, alone, needs_hermitian
 from toepfast.solvers.least_squares.cgls import CGNR
-from toepfast.solvers.stationary.ahss import AHSS
 from toepfast.solvers.stationary.cscs import CSCS, CSCS_DCT, CSCS_FFT
-from toepfast.solvers.stationary.gauss_seidel import SGS
-from toepfast.solvers.stationary.pss import PSS
-from toepfast.solvers.stationary.tts import TTS
-from toepfast.solvers.stationary.tts_two_level import TWO_LEVEL_TTS
+from toepfast.solvers.stationary.tts import TTS, TWO_LEVEL_TTS
+from toepfast.solvers.stationary.two_step import AHSS, PSS, SGS
 
 
 def _named(name: str, structure: type[Any], **more: Any) -> Method[Any]:

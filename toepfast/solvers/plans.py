@@ -31,8 +31,7 @@ from toepfast.solvers.direct.levinson import LEVINSON
 from toepfast.solvers.direct.triangular import TRIANGULAR
 from toepfast.solvers.driver import determinant, inverse_diagonal
 from toepfast.solvers.driver.fallback import as_fast_path
-from toepfast.solvers.framework.attempts import Attempt
-from toepfast.solvers.framework.route import Case, Gate, Plan, Route
+from toepfast.solvers.framework.route import Attempt, Case, Gate, Plan, Route
 from toepfast.solvers.krylov.budget import budgeted
 from toepfast.solvers.krylov.cg import CG, CHOSEN_CG
 from toepfast.solvers.krylov.gmres import CHOSEN_GMRES, GMRES, PLAIN_GMRES
@@ -86,12 +85,10 @@ class _Costs:
         self.first = min(self.band, self.tree, self.levinson, self.two_sided, self.ladder, self.gko)
         if case.kind in BLOCK_KINDS:
             (p, q), rule = case.block, Recursion.TWO_SIDED if general else Recursion.DEFINITE
-            _, self.first = costs.cheaper_way(
-                rule if p == q else Recursion.NORMAL, case.is_complex, n // q, p, q
-            )
-            self.steps = costs.block_steps(
-                case.is_complex, *costs.recursion_sizes(Recursion.DEFINITE, n // q, p, q)
-            )
+            recursion = rule if p == q else Recursion.NORMAL
+            _, self.first = costs.cheaper_way(recursion, case.is_complex, n // q, p, q)
+            of_steps = costs.recursion_sizes(Recursion.DEFINITE, n // q, p, q)
+            self.steps = costs.block_steps(case.is_complex, *of_steps)
             self.kernel = inf if general or case.kind is Kind.GRID else costs.small_blocks(*sizes, p)
 
 
@@ -152,9 +149,8 @@ def fast_paths(case: Case, saving: float = 0, speedup: float = 1) -> Routes:
         ):  # it takes a graded or nearly singular matrix, which the formula declines
             routes.insert(1, small.SMALL_KERNEL)
     if routes:
-        yield from map(
-            as_fast_path, _iteration(case, case.is_hermitian, min(cost.kernel, cost.formula, cost.dense))
-        )
+        cheapest = min(cost.kernel, cost.formula, cost.dense)
+        yield from map(as_fast_path, _iteration(case, case.is_hermitian, cheapest))
     yield from routes
 
 
@@ -176,10 +172,8 @@ def factorize_fast_paths(case: Case) -> Routes:
     """The start of `factorize_plan`. There are none if an iteration is to come first."""
     cost = _Costs(case)
     if case.is_hermitian or case.kind in BLOCK_KINDS or not any(_iteration(case, False, cost.formula, True)):
-        routes = _small_factorizations(case, cost)
-        yield from (
-            each for each in routes if each is not small.SMALL_BLOCKS or case.n <= costs.LARGEST_KEPT_BLOCKS
-        )
+        for route in _small_factorizations(case, cost):
+            yield from _if(route is not small.SMALL_BLOCKS or case.n <= costs.LARGEST_KEPT_BLOCKS, route)
 
 
 def _small_factorizations(case: Case, cost: _Costs) -> Routes:
@@ -220,9 +214,8 @@ def _toeplitz(case: Case, cost: _Costs, is_kept: bool) -> Routes:
         (cost.ladder, _unless_semidefinite(case, *_if(cost.ladder < cost.gko, *_LADDER))),
         (cost.levinson, [LEVINSON]),
     ]
-    yield from (
-        route for price, routes in sorted(by_cost, key=itemgetter(0)) if price < inf for route in routes
-    )
+    for price, routes in sorted(by_cost, key=itemgetter(0)):
+        yield from _if(price < inf, *routes)
     if cost.gko < inf:
         yield from _if(cost.levinson < inf and not case.is_hermitian, graded.RECURSION_IF_GRADED)
         yield from _pivoting(case)
@@ -302,9 +295,8 @@ def _entrywise(case: Case) -> Routes:
     """A Hermitian matrix is the same from both ends, so it cannot be graded."""
     if not case.is_hermitian:
         yield from _if(case.bandwidths and is_band(case.n, case.bandwidths), graded.ENTRYWISE_BANDED)
-        yield from _if(
-            case.kind in SCALAR_KINDS and case.n <= costs.QUADRATIC_LIMIT, graded.ENTRYWISE_RECURSION
-        )
+        has_recursion = case.kind in SCALAR_KINDS and case.n <= costs.QUADRATIC_LIMIT
+        yield from _if(has_recursion, graded.ENTRYWISE_RECURSION)
         yield from _if(case.n <= costs.LARGEST_DENSE, graded.ENTRYWISE_DENSE)
 
 
@@ -323,9 +315,8 @@ def named_plan(method: str, case: Case) -> Routes:
     elif method == "levinson":
         routes = LEVINSON, *_if(not case.is_hermitian, graded.RECURSION_IF_GRADED), *_entrywise(case)
     else:
-        routes = _if(case.is_hermitian, *_DEFINITE) + _unless_semidefinite(
-            case, superfast.TWO_SIDED_TREE, *_LADDER
-        )
+        general = _unless_semidefinite(case, superfast.TWO_SIDED_TREE, *_LADDER)
+        routes = *_if(case.is_hermitian, *_DEFINITE), *general
     return (route._replace(method=method) for route in routes)
 
 
@@ -344,9 +335,8 @@ def determinant_plan(case: Case, may_be_slow: bool) -> Routes:
             else determinant.GRADED_PIVOTS
         )
         yield from _if(not case.has_zero_diagonal, determinant.TREE_PIVOTS)
-        yield from _if(
-            may_be_slow, determinant.DENSE_PIVOTS if cost.dense < cost.gko else determinant.GKO_PIVOTS
-        )
+        is_dense_cheaper = cost.dense < cost.gko
+        yield from _if(may_be_slow, determinant.DENSE_PIVOTS if is_dense_cheaper else determinant.GKO_PIVOTS)
     else:
         has_steps = may_be_slow and case.is_hermitian and case.kind in BLOCK_KINDS
         yield from _if(has_steps, determinant.WHITTLE_PIVOTS.only_if(_HERMITIAN))

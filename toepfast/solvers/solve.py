@@ -36,9 +36,8 @@ def _by_fast_path(A: Structure, given: Vector, rtol: float | None, trace: Trace)
     method, answer = first_answer(plan, trace, A.scaled(0, b.dtype) if plan and is_complex else A, b, rtol)
     if answer is None:
         return None
-    return solution_from(
-        answer if b is given else answer._replace(x=answer.x.reshape(given.shape)), method, trace
-    )
+    shaped = answer if b is given else answer._replace(x=answer.x.reshape(given.shape))
+    return solution_from(shaped, method, trace)
 
 
 def solve(

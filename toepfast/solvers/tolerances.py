@@ -4,7 +4,7 @@ eps is the machine epsilon, 2.2e-16. A *probe* is a fixed random vector. "By tri
 chosen on the gallery and the differential test, and that no bound stands behind it.
 """
 
-from toepfast._core.rounding import EPS
+from toepfast._core.arrays import EPS
 
 # Success, and singular matrices
 

@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_integer, as_numbers, check_finite
-from toepfast._core.arrays import Vector, kernel_ready
-from toepfast._core.rounding import differ_by_rounding
-from toepfast._products.cross_sums import cross_sums
+from toepfast._core.arrays import Vector, differ_by_rounding, kernel_ready
+from toepfast._products.lagged_sums import cross_sums
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
 from toepfast.operators.block import as_blocks
 from toepfast.solvers.schur.gohberg_heinig import finish_definite

@@ -3,7 +3,6 @@
 The papers are called "CSCS" (Liu, Chen, Xu and Zhang), "TTS" (Liu, Wu, Qin and Zhang) and "Trig" (Potts and
 Steidl).
 
-- `examples`: their test matrices.
 - `printed`: the figures that they print.
 - `cells`: recomputes one figure, by the conventions of its paper.
 - `report`: both figures side by side, and the plots.

@@ -21,7 +21,7 @@ class Table(NamedTuple):
 
     paper: str
     number: str
-    #: A key of `examples.EXAMPLES`.
+    #: A key of `cells.EXAMPLES`.
     example: str
     sizes: list[int]
     columns: list[Column]

@@ -7,8 +7,7 @@ import numpy as np
 
 from toepfast._core.plotting import new_figure
 from toepfast._core.progress import with_bar
-from toepfast.audit.tables.cells import recompute, spectral_radius, splitting_run
-from toepfast.audit.tables.examples import example_matrix
+from toepfast.audit.tables.cells import example_matrix, recompute, spectral_radius, splitting_run
 from toepfast.audit.tables.printed import TABLES, Column, Table
 from toepfast.operators.splittings import trig_split
 

@@ -20,10 +20,9 @@ from toepfast._core.progress import in_parts, items_per_call
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
-from toepfast._simd.arrays import Array, Span, spans
+from toepfast._simd.arrays import Array, Span, TaskShare, spans
 from toepfast._simd.calls import as_entries
 from toepfast._simd.control import Index, loop, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import constant_like
 from toepfast._structures.toeplitz import BandStructure, ToeplitzStructure

@@ -15,15 +15,13 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.progress import in_parts, items_per_call
-from toepfast._fft.linking import engine_for
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Cell
-from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, spans
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, TaskShare, spans
 from toepfast._simd.calls import as_entries
 from toepfast._simd.control import Index, loop, repeat_while, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel, kernel
 from toepfast._simd.values import Number
 from toepfast.solvers import costs
@@ -65,18 +63,11 @@ def emit_lattice_steps(gammas: Array, u: Array, v: Array, backwards: bool, lanes
 class _KeptTree(Tree):
     """A tree that keeps its spectra: 2 top entries for each level, and a node's begin at twice its step."""
 
-    def __init__(
-        self,
-        kept: Array,
-        room: Array,
-        top: Index,
-        is_complex: bool,
-        plan: tuple[Index, Array, IndexArray, IndexArray],
-    ) -> None:
+    def __init__(self, kept: Array, room: Array, top: Index, is_complex: bool, plan: IndexArray) -> None:
         doubles = top * (2 if is_complex else 1)
         spectra = room.section(0, SPECTRA_LENGTH * doubles)
         super().__init__(
-            as_entries(room.rest(spectra.size), is_complex).section(0, VECTORS_LENGTH * top), spectra, *plan
+            as_entries(room.rest(spectra.size), is_complex).section(0, VECTORS_LENGTH * top), spectra, plan
         )
         self._kept = kept
 
@@ -95,13 +86,10 @@ def keep_spectra(
     gammas: Array,
     kept: Array,
     room: Array,
-    engine: Index,
-    tables: Array,
-    table_starts: IndexArray,
-    code: IndexArray,
+    plan: IndexArray,
 ) -> None:
     """Build p and q of the leaves in ``range(first, last)``, and do the joins that follow each."""
-    tree = _KeptTree(kept, room, top, gammas.is_complex, (engine, tables, table_starts, code))
+    tree = _KeptTree(kept, room, top, gammas.is_complex, plan)
     for leaf in loop(first, last):
         emit_polynomials(gammas.rest(LEAF * leaf), tree.p, tree.q)
         emit_climb(tree, LEAF * leaf, steps, advances=False)
@@ -168,14 +156,11 @@ def run_lattice_tree(
     us: Array,
     vs: Array,
     room: Array,
-    engine: Index,
-    tables: Array,
-    table_starts: IndexArray,
-    code: IndexArray,
+    plan: IndexArray,
 ) -> None:
     """The leaves in ``range(first, last)`` for some pairs. With `backwards` they count from the end."""
     own_room = room.rest(job * _room_doubles(top, us.is_complex))
-    tree = _KeptTree(kept, own_room, top, us.is_complex, (engine, tables, table_starts, code))
+    tree = _KeptTree(kept, own_room, top, us.is_complex, plan)
     for number in loop(*TaskShare(job, tasks).part(us.size // steps)):
         pair = [series.section(number * steps, steps) for series in (us, vs)]
         for count in loop(first, last):
@@ -198,10 +183,7 @@ class LatticeTree:
         self._tree = gammas.size, top, padded, aligned(2 * levels * top * gammas.itemsize // 8)
         room = aligned(self._room_doubles)
         for first, last in self._calls():
-            keep_spectra(first, last, *self._tree, room, *self._engine())
-
-    def _engine(self) -> tuple[Any, ...]:
-        return engine_for(self._plan.slots, self._is_complex), *self._plan[:3]
+            keep_spectra(first, last, *self._tree, room, self._plan.fields(self._is_complex))
 
     def _calls(self) -> Iterator[tuple[int, int]]:
         for part in in_parts("Lattice", self._leaves, items_per_call(LEAF_NANOSECONDS)):
@@ -210,16 +192,7 @@ class LatticeTree:
     def apply(self, us: Vector, vs: Vector, backwards: bool) -> None:
         """Take the steps, or their adjoint, in place on each row of us with the same row of vs."""
         tasks = worker_count(min(len(us), us.size // costs.ENTRIES_PER_WORKER))
+        direction, plan = 1 if backwards else None, self._plan.fields(self._is_complex)
         for first, last in self._calls():
             arrays = us.ravel(), vs.ravel(), scratch(tasks * self._room_doubles)
-            run_jobs(
-                run_lattice_tree,
-                1,
-                tasks,
-                1 if backwards else None,
-                first,
-                last,
-                *self._tree,
-                *arrays,
-                *self._engine(),
-            )
+            run_jobs(run_lattice_tree, 1, tasks, direction, first, last, *self._tree, *arrays, plan)

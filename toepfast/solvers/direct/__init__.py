@@ -11,5 +11,5 @@
 | `dense` | any small matrix, by LAPACK | n^3 |
 
 Levinson and GKO find two solutions, from which `gohberg_semencul` makes the inverse. `refinement` and
-`multicolumn_refinement` solve with any inverse, and `column_report` is what the second tells of a column.
+`multicolumn_refinement` solve with any inverse.
 """

@@ -50,8 +50,7 @@ from toepfast._simd.staging import callee, kernel
 from toepfast._simd.values import constant_like, power_of_two_below
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
-from toepfast._vectors.blas1 import conjugate_reversal, norm
-from toepfast._vectors.gram_schmidt import orthogonalize
+from toepfast._vectors.blas1 import conjugate_reversal, norm, orthogonalize
 from toepfast.solvers import tolerances
 from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse

@@ -27,9 +27,8 @@ from typing import Any
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import EPS, SMALLEST_NORMAL, Vector
 from toepfast._core.progress import in_parts, items_per_call
-from toepfast._core.rounding import EPS, SMALLEST_NORMAL
 from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index, loop

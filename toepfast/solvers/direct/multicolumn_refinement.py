@@ -6,6 +6,15 @@ solved alone.
 
 `_refine` is the one text of that loop. If A and its inverse have routines, it is compiled, and takes one
 column at a time. Otherwise Python runs it on a chunk of columns, which suits LAPACK and threads.
+
+This loop, like the kernel for small systems, leaves a *report* of a few doubles on each column.
+
+| Entry | Value |
+| --- | --- |
+| 0 to MOST_STEPS | the norm of b - A x at the start and after each step; the last repeats to the end |
+| STEPS | the steps taken |
+| ERROR | the backward error, or NaN if x was not accepted |
+| FORM | b* A^-1 b, if it was asked for |
 """
 
 import math
@@ -16,8 +25,7 @@ import numpy as np
 
 from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.progress import in_parts, items_per_call
-from toepfast._products.base import Product, routines_for_a_loop
-from toepfast._products.combinators import reversed_input
+from toepfast._products.base import Product, reversed_input, routines_for_a_loop
 from toepfast._products.routines import Routine, multiply, whole_lines
 from toepfast._runtime.addresses import array_at, section, start_of
 from toepfast._runtime.compiling import portable, serial, undispatched
@@ -33,11 +41,16 @@ from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import SAFE_EXPONENT, times_power_of_two
 from toepfast.solvers import costs, tolerances
-from toepfast.solvers.direct.column_report import ERROR, FORM, MOST_STEPS, REPORT_SIZE, STEPS
 from toepfast.solvers.direct.refinement import target_of
 from toepfast.solvers.framework.convergence import condition_shown, meets_tolerance
 from toepfast.solvers.framework.inverse import Accuracy, Inverse
 from toepfast.solvers.framework.scaled_system import ScaledSystem
+
+#: The first step solves, and the others refine. A column that needs more is left to the general solver.
+MOST_STEPS = 4
+
+STEPS, ERROR, FORM, REPORT_SIZE = range(MOST_STEPS + 1, MOST_STEPS + 5)
+
 
 # A block does not scale its columns. With A scaled by at most 2^700, and A and b within 2^100 of 1 after
 # that, no solution of an acceptable condition leaves the range of float64.

@@ -15,15 +15,9 @@ from toepfast._products.base import Product, VectorwiseProduct
 from toepfast._runtime.memory import aligned
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
-from toepfast.solvers.framework.attempts import Attempt
-from toepfast.solvers.framework.convergence import (
-    IterationState,
-    backward_error_to_aim_for,
-    iterate,
-    tightened_if_small,
-)
+from toepfast.solvers.framework import convergence
 from toepfast.solvers.framework.inverse import Accuracy, Inverse
-from toepfast.solvers.framework.route import Request, Route
+from toepfast.solvers.framework.route import Attempt, Request, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
@@ -33,8 +27,8 @@ _MOST_STEPS = 20
 
 def target_of(inverse: Inverse) -> float:
     """The backward error to which solutions are refined, if the inverse is accurate only in norm."""
-    target = backward_error_to_aim_for(inverse.condition, inverse.least_backward_error)
-    return tightened_if_small(target, inverse.matrix.shape[0])
+    target = convergence.backward_error_to_aim_for(inverse.condition, inverse.least_backward_error)
+    return convergence.tightened_if_small(target, inverse.matrix.shape[0])
 
 
 #: A direct method. In place of an inverse it may give a status, or None for the usual failure of its route.
@@ -63,7 +57,7 @@ class Refinement(Attempt):
             return None
         return 1.0 if inverse.is_nonsingular_by_form else inverse.condition
 
-    def run(self, state: IterationState, steps: int | None) -> Status:
+    def run(self, state: convergence.IterationState, steps: int | None) -> Status:
         inverse = self._fit_inverse
         if inverse is None:
             return self.failure
@@ -81,7 +75,7 @@ class Refinement(Attempt):
             state.record_solution()
         correction = aligned(state.x.size, state.x.dtype)
 
-        def refine_while_the_residual_halves(state: IterationState) -> None:
+        def refine_while_the_residual_halves(state: convergence.IterationState) -> None:
             while True:
                 previous_r_norm = state.r_norm
                 inverse.product.apply(state.r, correction)
@@ -89,7 +83,7 @@ class Refinement(Attempt):
                 if state.record_measured_step() or not state.r_norm < previous_r_norm / 2:
                     return
 
-        return iterate(state, refine_while_the_residual_halves, state.steps_left)
+        return convergence.iterate(state, refine_while_the_residual_halves, state.steps_left)
 
 
 def direct_route(name: str, method: str, invert: Invert, failure: Status = Status.UNSTABLE) -> Route:

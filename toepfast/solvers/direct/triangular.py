@@ -24,10 +24,9 @@ import math
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import SMALLEST_NORMAL, Vector
 from toepfast._core.lazy import lazy
 from toepfast._core.progress import in_parts, items_per_call, report_progress
-from toepfast._core.rounding import SMALLEST_NORMAL
 from toepfast._products.base import Product, check_batch, each_vector
 from toepfast._products.toeplitz import toeplitz_product
 from toepfast._simd.accumulators import Sum

@@ -2,7 +2,6 @@
 
 | File | Job |
 | --- | --- |
-| `conditioning` | Finds out whether a matrix is singular although a solve succeeded |
 | `least_residual` | The best x for a singular matrix |
 | `fallback` | Scales each right-hand side, runs the attempts on it in turn, and assembles the result |
 | `problem` | Checks the arguments, and flattens and restores the shape of the right-hand side |

@@ -6,8 +6,7 @@ method drops those that may be poor, and a more stable recursion is run if the d
 
 import numpy as np
 
-from toepfast._structures.base import Structure
-from toepfast._structures.blockwise import BlockwiseStructure
+from toepfast._structures.base import BlockwiseStructure, Structure
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.solvers.direct.gko import determinant_by_elimination
 from toepfast.solvers.direct.graded import graded_determinant

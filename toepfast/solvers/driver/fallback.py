@@ -1,7 +1,11 @@
-"""Runs a fallback chain of attempts on each right-hand side, and assembles the result."""
+"""Runs a fallback chain of attempts on each right-hand side, and assembles the result.
+
+After a success it finds out whether the matrix is singular all the same, whatever the method and b were.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 
@@ -10,15 +14,66 @@ from toepfast._core.lazy import lazy
 from toepfast._structures.base import Structure
 from toepfast._vectors.scaling import exponent_of, is_representable, times_power_of_two
 from toepfast.solvers import costs, tolerances
+from toepfast.solvers.direct.dense import DENSE
 from toepfast.solvers.direct.multicolumn_refinement import refine_block
-from toepfast.solvers.driver.conditioning import Suspicion, examine, suspicion_from
 from toepfast.solvers.driver.least_residual import LeastResidual
-from toepfast.solvers.framework.attempts import NO_INVERSE, Attempt, FallbackChain
 from toepfast.solvers.framework.convergence import IterationState
-from toepfast.solvers.framework.route import Answer, Gate, Request, Role, Route, record
+from toepfast.solvers.framework.norms import condition_shown_by
+from toepfast.solvers.framework.route import (
+    NO_INVERSE,
+    Answer,
+    Attempt,
+    FallbackChain,
+    Gate,
+    Request,
+    Role,
+    Route,
+    record,
+)
 from toepfast.solvers.framework.scaled_system import ScaledSystem
+from toepfast.solvers.krylov.budget import solve_for_probe
 from toepfast.solvers.messages import Caller, condition_warning, explain, failure
 from toepfast.solvers.result import Solution, Status
+
+# The matrices that `examine` has shown to be nonsingular, so that later solves need not show it again.
+_NONSINGULAR: WeakSet[Structure] = WeakSet()
+
+
+class Suspicion(NamedTuple):
+    """Evidence that a matrix is singular to working precision."""
+
+    #: A lower bound on its condition number.
+    condition: float
+    #: False if there was only a failure to show the opposite.
+    is_proven: bool = True
+
+
+def suspicion_from(condition: float | None) -> Suspicion | None:
+    """What a lower bound on the condition proves."""
+    return Suspicion(condition) if condition and condition >= tolerances.SINGULAR_CONDITION else None
+
+
+def examine(system: ScaledSystem[Structure], iteration: Attempt, steps: int | None) -> Suspicion | None:
+    """For an attempt that cannot tell by itself. It gets so many `steps` to solve for a random vector.
+
+    If that fails, dense LU decides for a small matrix.
+    """
+    A = system.matrix
+    if A in _NONSINGULAR or system.certified_condition is not None:
+        return None
+    failure, x, condition = solve_for_probe(system, lambda state: iteration.run(state, steps))
+    if failure is None:
+        suspicion = suspicion_from(condition)
+    else:
+        condition = condition_shown_by(x, A, system.norm)
+        if condition >= tolerances.SINGULAR_CONDITION or A.shape[0] > costs.LARGEST_DENSE:
+            return Suspicion(condition, is_proven=condition >= tolerances.SINGULAR_CONDITION)
+        dense = DENSE.run(system, Request())
+        suspicion = Suspicion(condition) if dense.inverse is None else suspicion_from(dense.condition)
+    if suspicion is None:
+        _NONSINGULAR.add(A)
+    return suspicion
+
 
 # These end the chain: no later attempt could change them.
 _FINAL = (Status.CONVERGED, Status.SINGULAR, Status.OUT_OF_RANGE)
@@ -65,10 +120,10 @@ def _run_in_turn(
 
 
 def _outcome(status: Status, steps: int) -> str:
-    taken = f" {'in' if status is Status.CONVERGED else 'after'} {steps} step{'s' * (steps != 1)}" * (
-        steps > 0
-    )
-    return f"answered{taken}" if status is Status.CONVERGED else f"failed{taken} ({status})"
+    taken = f"{steps} step{'s' * (steps != 1)}"
+    if status is Status.CONVERGED:
+        return f"answered in {taken}" if steps else "answered"
+    return f"failed after {taken} ({status})" if steps else f"failed ({status})"
 
 
 def _with_column(history: Vector, k: int, residuals: Vector) -> Vector:
@@ -119,9 +174,8 @@ class Driver:
         if self._options.rtol is None:
             return examine(self._system, attempt, steps=None)
         # Whoever sets rtol may want a rough answer fast. So the check is short, and only a proof is reported.
-        suspicion = examine(
-            self._system, attempt, costs.CHECK_STEPS_PER_STEP * steps_taken + costs.EXTRA_CHECK_STEPS
-        )
+        steps = costs.CHECK_STEPS_PER_STEP * steps_taken + costs.EXTRA_CHECK_STEPS
+        suspicion = examine(self._system, attempt, steps)
         return suspicion if suspicion is not None and suspicion.is_proven else None
 
     def _warning_after_success(self, attempt: Attempt, state: IterationState) -> str | None:

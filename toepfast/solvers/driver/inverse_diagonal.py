@@ -24,8 +24,7 @@ from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real, constant_like, from_parts, larger, select, taxicab
 from toepfast._simd.views import RealView
 from toepfast._simd.wide import exact_sum
-from toepfast._structures.base import Structure
-from toepfast._structures.blockwise import BlockwiseStructure
+from toepfast._structures.base import BlockwiseStructure, Structure
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors.scaling import exponent_of, rescaled_inverse
 from toepfast.solvers import costs, tolerances
@@ -104,9 +103,8 @@ def _by_reflections(factor_plan: Plan, T: ToeplitzStructure, solve: Solve) -> Ve
         found = find_reflections(sign * T.scaled(-exponent, T.dtype).hermitian_column(), factor_plan)
     except NotDefinite:
         return None
-    diagonal, _ = _from_generators(
-        from_levinson_vectors(found.a, found.a[::-1].conj(), sign * found.pivots[-1])
-    )
+    generators = from_levinson_vectors(found.a, found.a[::-1].conj(), sign * found.pivots[-1])
+    diagonal, _ = _from_generators(generators)
     return rescaled_inverse(diagonal.real.astype(T.dtype), exponent)
 
 

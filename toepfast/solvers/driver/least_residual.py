@@ -19,9 +19,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import EPS, Vector
 from toepfast._core.lazy import lazy
-from toepfast._core.rounding import EPS
 from toepfast._products.base import Product, VectorwiseProduct
 from toepfast._structures.base import SCALAR_KINDS, Structure
 from toepfast._vectors.blas1 import norm
@@ -31,10 +30,9 @@ from toepfast.solvers.direct.banded import invert_by_banded_lu, is_band
 from toepfast.solvers.direct.dense import invert_by_dense_lu
 from toepfast.solvers.direct.graded import invert_by_recursion
 from toepfast.solvers.direct.refinement import Measured, RefinedProduct
-from toepfast.solvers.framework.attempts import NO_INVERSE
 from toepfast.solvers.framework.inverse import Inverse
 from toepfast.solvers.framework.norms import norm_of_any_size, product_error
-from toepfast.solvers.framework.route import Case, Plan, Request, Route, Trace, record
+from toepfast.solvers.framework.route import NO_INVERSE, Case, Plan, Request, Route, Trace, record
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.least_squares.cgls import CGNR
 from toepfast.solvers.schur.ladder import nearby_definite_inverse

@@ -13,8 +13,7 @@ from toepfast._core.arrays import REAL, Vector
 from toepfast._structures.base import Structure
 from toepfast.preconditioners.choice import PreconditionerArgument, check_preconditioner
 from toepfast.solvers.driver.fallback import Driver, Options
-from toepfast.solvers.framework.attempts import FallbackChain
-from toepfast.solvers.framework.route import Answer, Trace
+from toepfast.solvers.framework.route import Answer, FallbackChain, Trace
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.messages import Caller, explain, warn
 from toepfast.solvers.result import ConvergenceError, Solution, Status
@@ -87,15 +86,8 @@ class Problem:
 
     def nothing_to_solve(self, method: str) -> Solution:
         """The result for an empty problem."""
-        return Solution(
-            x=np.zeros(self._x_shape, self.dtype),
-            status=Status.CONVERGED,
-            message=_SUCCESS,
-            method=method,
-            iterations=0,
-            residuals=np.zeros((1, *self._b.shape[1:])),
-            backward_error=0.0,
-        )
+        answer = Answer(np.zeros(self._x_shape, self.dtype), np.zeros((1, *self._b.shape[1:])), 0.0)
+        return solution_from(answer, method, {})
 
     def solve(
         self, driver_class: type[Driver], system: ScaledSystem[Structure], chain: FallbackChain

@@ -43,9 +43,7 @@ def backward_error_to_aim_for(condition: float, floor: float = tolerances.ROUNDE
 
 def tightened_if_small(backward_error: float, n: int) -> float:
     """In a small system a further step costs little, so it aims for about the backward error of dense LU."""
-    return (
-        min(backward_error, tolerances.LU_BACKWARD_ERROR) if n <= costs.CHEAP_STEP_ORDER else backward_error
-    )
+    return min(backward_error, tolerances.LU_BACKWARD_ERROR if n <= costs.CHEAP_STEP_ORDER else math.inf)
 
 
 def meets_tolerance(r_norm: Any, scale: Any, b_norm: Any, rtol: Any, backward_error: Any) -> Any:
@@ -252,9 +250,8 @@ class IterationState:
         if not math.isfinite(self.r_norm + self.x_norm):
             return Status.BREAKDOWN
         scale = self._residual_scale(self.x_norm)
-        within_tolerance = meets_tolerance(
-            self.r_norm, scale, self.b_norm, *self._tolerances(tolerances.BACKWARD_ERROR)
-        )
+        limits = self._tolerances(tolerances.BACKWARD_ERROR)
+        within_tolerance = meets_tolerance(self.r_norm, scale, self.b_norm, *limits)
         if within_tolerance and (self.rtol is not None or self.b_norm == 0):
             return Status.CONVERGED  # this tolerance does not grow with |x|, so a huge x cannot fake it
         if (

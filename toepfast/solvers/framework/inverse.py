@@ -21,19 +21,7 @@ from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import conjugate_reversal, norm
 from toepfast.solvers import tolerances
-from toepfast.solvers.framework.norms import (
-    PersymmetricAdjoint,
-    condition_shown_by,
-    norm_of_any_size,
-    power_method,
-    product_error,
-)
-from toepfast.solvers.framework.probe import (
-    contracts,
-    image_of_probe,
-    overlap_with_reverse,
-    residual_that_proves,
-)
+from toepfast.solvers.framework import norms, probe
 
 
 class Determinant(NamedTuple):
@@ -99,46 +87,46 @@ class Inverse:
     @property
     def adjoint_product(self) -> Product:
         """The product with M*, for any matrix."""
-        return self.adjoint or PersymmetricAdjoint(self.product)
+        return self.adjoint or norms.PersymmetricAdjoint(self.product)
 
     def norm_by_power_method(self, steps: int) -> float:
         """A lower bound on |M|, in so many products."""
-        return power_method(self.product, self.adjoint, self.matrix, steps)
+        return norms.power_method(self.product, self.adjoint, self.matrix, steps)
 
     def _sharpened_condition(self, x: Vector) -> float:
         """The bound that M* x gives. For a persymmetric A, K M* x = M K x serves as well, with A for A*."""
-        size = norm_of_any_size(x)
+        size = norms.norm_of_any_size(x)
         if not size < math.inf:
             return 1.0
         unit = x / size
         z = np.empty_like(x)
         if self.adjoint is None:
             self.product.apply(conjugate_reversal(unit), z)
-            return condition_shown_by(z, self.matrix, self.matrix_norm)
+            return norms.condition_shown_by(z, self.matrix, self.matrix_norm)
         self.adjoint.apply(unit, z)
-        return condition_shown_by(z, self.matrix.adjoint, self.matrix_norm)
+        return norms.condition_shown_by(z, self.matrix.adjoint, self.matrix_norm)
 
     @lazy
     def _trial(self) -> _Trial:
         A = self.matrix
-        p, x = image_of_probe(self.product, A)
+        p, x = probe.image_of_probe(self.product, A)
         r = np.empty_like(p)
         A.product.apply(x, r)
         p_norm, (r_norm, x_norm) = norm(p), blas1.finish_residual(p, r, x)
         gains = r_norm < tolerances.WEAKEST_FIRST_STEP * p_norm
         condition = self.matrix_norm * x_norm / (p_norm + r_norm)
         if not condition < tolerances.INVERSE_WORTH_SHARPENING:
-            condition = condition_shown_by(x, self.matrix, self.matrix_norm)
+            condition = norms.condition_shown_by(x, self.matrix, self.matrix_norm)
             if gains or self.accuracy is Accuracy.ENTRYWISE:
                 condition = max(condition, self._sharpened_condition(x))
-        target = residual_that_proves(p, tolerances.CHANCE_OF_A_MISS)
+        target = probe.residual_that_proves(p, tolerances.CHANCE_OF_A_MISS)
         is_fit = gains and (
             r_norm <= target
             or condition
             >= tolerances.SINGULAR_CONDITION  # which will be reported, so nothing is left to show
-            or contracts(self.product, A.times, r, target, tolerances.WEAKEST_LATER_STEP)
+            or probe.contracts(self.product, A.times, r, target, tolerances.WEAKEST_LATER_STEP)
         )
-        overlap = 1.0 if A.is_hermitian else overlap_with_reverse(x)
+        overlap = 1.0 if A.is_hermitian else probe.overlap_with_reverse(x)
         return _Trial(is_fit, max(condition, 1.0), overlap, r_norm / (self.matrix_norm * x_norm or math.nan))
 
     @property
@@ -171,4 +159,4 @@ class Inverse:
     @lazy
     def least_backward_error(self) -> float:
         """The backward error that the rounding of a product alone shows. No refinement gets below it."""
-        return product_error(self.matrix) / self.matrix_norm
+        return norms.product_error(self.matrix) / self.matrix_norm

@@ -14,14 +14,10 @@ from numpy.typing import ArrayLike
 
 from toepfast._core.arrays import REAL
 from toepfast._structures.base import Structure
-from toepfast.preconditioners.choice import (
-    PreconditionerArgument,
-    asks_for_preconditioner,
-)
+from toepfast.preconditioners import choice
 from toepfast.solvers import tolerances
-from toepfast.solvers.framework.attempts import FallbackChain
 from toepfast.solvers.framework.inverse import Inverse
-from toepfast.solvers.framework.route import Case, Plan, Request, Route, ShiftArgument, Trace
+from toepfast.solvers.framework.route import Case, FallbackChain, Plan, Request, Route, ShiftArgument, Trace
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 
 Matrix = TypeVar("Matrix", bound=Structure)
@@ -127,7 +123,7 @@ class MethodTable:
     def check(
         self,
         name: object,
-        preconditioner: PreconditionerArgument = None,
+        preconditioner: choice.PreconditionerArgument = None,
         shift: ShiftArgument = None,
         tail: ArrayLike | None = None,
     ) -> None:
@@ -135,7 +131,7 @@ class MethodTable:
         if not isinstance(name, str) or name not in self.records:
             raise ValueError(f"method must be one of {', '.join(map(repr, self.records))}, not {name!r}")
         options = next(iter(self.records[name].values())).options
-        if asks_for_preconditioner(preconditioner) and Option.PRECONDITIONER not in options:
+        if choice.asks_for_preconditioner(preconditioner) and Option.PRECONDITIONER not in options:
             raise ValueError(
                 f"preconditioner must be 'auto' or None: method {name!r} takes no preconditioner"
             )

@@ -17,8 +17,7 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
-from toepfast._products.base import Product
-from toepfast._products.combinators import ReversedInput
+from toepfast._products.base import Product, ReversedInput
 from toepfast._structures.base import NormBounds, Structure
 from toepfast._vectors.scaling import exponent_of
 from toepfast.operators.foreign import as_product

@@ -2,7 +2,7 @@
 
 | File | Job |
 | --- | --- |
-| `budget` | Makes a route of a cycle, and limits it to the cost of the next method |
+| `budget` | Makes a route of a cycle, limits its steps, and checks that the matrix is not singular |
 | `cg` | Conjugate gradients, for Hermitian definite matrices |
 | `gmres` | Restarted GMRES, for any nonsingular matrix |
 """

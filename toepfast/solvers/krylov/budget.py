@@ -4,40 +4,102 @@
 steps, then reaching the target should take k log(r0 / target) / log(r0 / r) steps. The iteration is dropped
 as soon as that is well over the budget.
 
-**The check** is that of `toepfast.solvers.framework.singularity`. It comes first, so that a direct method
-takes over if it fails, and so that its estimate of the condition can set the accuracy to aim for.
+**The check** comes first, so that a direct method takes over if it fails, and so that its estimate of the
+condition can set the accuracy to aim for.
+
+An iteration can solve a singular system without noticing, if b happens to be in the range. So it must also
+solve A x = p, to the residual that `probe` asks for. That is a whole extra solve, though to a loose
+tolerance. It is not needed if a spectrum certifies the matrix.
+
+If A is ill-conditioned, x is large, and the rounding of A x keeps the residual above that. Then the residual
+becomes the right-hand side of another *round*: no solve changes its part outside the range either.
 """
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
+from toepfast._core.arrays import Vector
 from toepfast._products.base import Product
 from toepfast._structures.base import Structure
+from toepfast._vectors.blas1 import conjugate_reversal, norm
 from toepfast.preconditioners.choice import PreconditionerChoice
-from toepfast.solvers import costs
-from toepfast.solvers.framework.attempts import Attempt, Iteration
-from toepfast.solvers.framework.convergence import (
-    STEPS_BETWEEN_QUESTIONS,
-    IterationState,
-    backward_error_to_aim_for,
-    tightened_if_small,
-)
-from toepfast.solvers.framework.probe import is_graded, overlap_with_reverse
-from toepfast.solvers.framework.route import Request, Route
+from toepfast.solvers import costs, tolerances
+from toepfast.solvers.framework import convergence
+from toepfast.solvers.framework.norms import condition_shown_by
+from toepfast.solvers.framework.probe import is_graded, overlap_with_reverse, probe, residual_that_proves
+from toepfast.solvers.framework.route import Attempt, Iteration, Request, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.framework.singularity import solve_for_probe
 from toepfast.solvers.result import Status
 
 
-def overrun_prediction(state: IterationState, budget: int) -> Callable[[float], bool]:
+class _ProbeState(convergence.IterationState):
+    """Content with either the relative residual or the backward error."""
+
+    def _tolerances(self, backward_error: float) -> tuple[float, float]:
+        return self.rtol or 0.0, backward_error
+
+
+class ProbeSolve(NamedTuple):
+    """What came of solving A x = p."""
+
+    #: None if A was shown to be nonsingular, and otherwise how the iteration ended.
+    failure: Status | None
+    x: Vector
+    #: A lower bound on the condition number.
+    condition: float
+
+
+def solve_for_probe(
+    system: ScaledSystem[Structure], run: Callable[[convergence.IterationState], Status]
+) -> ProbeSolve:
+    """`run` takes the state of each round as far as it can."""
+    A = system.matrix
+    n = A.shape[0]
+
+    def solve(b: Vector, rtol: float) -> tuple[Status, convergence.IterationState]:
+        state = _ProbeState(A.product, system.norm, b, min(rtol, tolerances.WEAKEST_FIRST_STEP), None)
+        state.target_backward_error = tolerances.CHOLESKY_BACKWARD_ERROR
+        state.start_from(None)
+        return run(state), state
+
+    b = probe(n, A.dtype)
+    is_cheap = n <= costs.CHEAP_PROBE_ORDER
+    chance = tolerances.CHANCE_OF_A_MISS if is_cheap else tolerances.ITERATION_CHANCE_OF_A_MISS
+    target = residual_that_proves(b, chance)
+    rounds = []
+    while True:
+        status, state = solve(b, target / norm(b))
+        if status is Status.CONVERGED and state.r_norm > tolerances.WEAKEST_FIRST_STEP * state.b_norm:
+            status = Status.STAGNATED
+        if status is not Status.CONVERGED:
+            return ProbeSolve(status, state.x, state.least_condition)
+        rounds.append(state)
+        if state.r_norm <= target:
+            break
+        b = state.r
+
+    best = max(rounds, key=lambda state: state.least_condition)
+    condition = best.least_condition
+    if condition * math.sqrt(n) > tolerances.ITERATION_WORTH_SHARPENING:
+        # x is near the last right singular vector, so for a persymmetric A its reverse is near the left one.
+        left = conjugate_reversal(best.x) if A.is_persymmetric else best.x
+        status, state = solve(left / best.x_norm, tolerances.WEAKEST_FIRST_STEP)
+        if status is not Status.CONVERGED:
+            return ProbeSolve(status, state.x, condition)
+        condition = max(condition, condition_shown_by(state.x, A, system.norm))
+    return ProbeSolve(None, best.x, condition)
+
+
+def overrun_prediction(state: convergence.IterationState, budget: int) -> Callable[[float], bool]:
     """The state's `should_give_up`, for an iteration that starts now."""
     first_step = state.steps_taken
     wait = min(max(budget // 8, costs.SHORTEST_WAIT), costs.LONGEST_WAIT)
 
     def will_overrun(target: float) -> bool:
         taken = state.steps_taken - first_step
-        if taken < wait or state.steps_taken % STEPS_BETWEEN_QUESTIONS:
+        if taken < wait or state.steps_taken % convergence.STEPS_BETWEEN_QUESTIONS:
             return False
         start = state.residuals[first_step]
         gained = math.log(start / min(state.residuals[first_step:]))
@@ -78,7 +140,7 @@ class Budgeted(Attempt):
     def condition(self) -> float | None:
         return self._condition
 
-    def run_within_budget(self, state: IterationState, steps: int | None = None) -> Status:
+    def run_within_budget(self, state: convergence.IterationState, steps: int | None = None) -> Status:
         """`run`, without the check for a singular matrix."""
         state.should_give_up = overrun_prediction(state, self._budget) if self._predicts else None
         most = int(costs.GRACE * self._budget) if self._predicts else self._budget
@@ -99,13 +161,13 @@ class Budgeted(Attempt):
         if self._declines_graded and is_graded(overlap_with_reverse(x), self._likely_condition):
             self._earlier_failure = self.failure
 
-    def run(self, state: IterationState, steps: int | None) -> Status:
+    def run(self, state: convergence.IterationState, steps: int | None) -> Status:
         if state.rtol is None and self._condition is None:
             self._check_that_the_matrix_is_nonsingular()
         if self._earlier_failure is not None:
             return self._earlier_failure
-        target = backward_error_to_aim_for(self._likely_condition)
-        state.target_backward_error = tightened_if_small(target, state.b.size)
+        target = convergence.backward_error_to_aim_for(self._likely_condition)
+        state.target_backward_error = convergence.tightened_if_small(target, state.b.size)
         status = self.run_within_budget(state, steps)
         if status is not Status.CONVERGED and steps is None:  # so it was not the user's limit that stopped it
             self._earlier_failure = status
@@ -115,7 +177,7 @@ class Budgeted(Attempt):
 def krylov_route(
     name: str,
     method: str,
-    cycle: Callable[[Product | None, IterationState], Status | None],
+    cycle: Callable[[Product | None, convergence.IterationState], Status | None],
     preconditioner: PreconditionerChoice | None = None,
 ) -> Route:
     """The route that repeats a cycle, with this preconditioner or else with the one that was asked for."""

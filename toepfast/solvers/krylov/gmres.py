@@ -23,8 +23,7 @@ from toepfast._simd.control import Index, loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Complex, Real
 from toepfast._vectors import blas1
-from toepfast._vectors.blas1 import norm
-from toepfast._vectors.gram_schmidt import orthogonalize, packed_column
+from toepfast._vectors.blas1 import norm, orthogonalize, packed_column
 from toepfast.preconditioners.choice import DEFAULT_PRECONDITIONER, NO_PRECONDITIONER
 from toepfast.solvers import costs
 from toepfast.solvers.framework.convergence import IterationState

@@ -31,16 +31,10 @@ from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import norm
 from toepfast.solvers import tolerances
-from toepfast.solvers.framework.attempts import Attempt, Iteration
 from toepfast.solvers.framework.convergence import IterationState, iterate
-from toepfast.solvers.framework.route import Request, Route
+from toepfast.solvers.framework.route import Attempt, Iteration, Request, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.least_squares.normal_equations import (
-    LeastSquaresState,
-    gradient,
-    normal_preconditioner,
-    update_direction,
-)
+from toepfast.solvers.least_squares import normal_equations
 from toepfast.solvers.result import Status
 
 # A cycle ends after this many steps in a row that find x settled.
@@ -63,13 +57,13 @@ class _Recurrence:
 
     def _measure(self) -> None:
         x, r = self._state.x, self._state.r
-        self.s_norm = norm(gradient(self._adjoint, self._damp, r, x, self.s))
+        self.s_norm = norm(normal_equations.gradient(self._adjoint, self._damp, r, x, self.s))
         self.x_norm = norm(x)
         self.misfit_norm = math.hypot(norm(r), self._damp * self.x_norm)
 
     def turn(self) -> Status | None:
         """Find p and q. Returns the obstacle to a step along them, if there is one."""
-        self.rho = update_direction(self._preconditioner, self.s, self.p, self.rho)
+        self.rho = normal_equations.update_direction(self._preconditioner, self.s, self.p, self.rho)
         self._state.product.apply(self.p, self._q)
         self.p_norm = norm(self.p)
         damped = self._damp * self.p_norm
@@ -105,12 +99,12 @@ def _square_cycle(adjoint: Product, preconditioner: Product | None, state: Itera
     return None
 
 
-def _is_orthogonal(steps: _Recurrence, state: LeastSquaresState) -> bool:
+def _is_orthogonal(steps: _Recurrence, state: normal_equations.LeastSquaresState) -> bool:
     """Whether the misfit is orthogonal to the range of A, as far as rounding tells."""
     return steps.s_norm <= tolerances.BACKWARD_ERROR * state.gradient_scale(steps.misfit_norm, steps.x_norm)
 
 
-def _has_settled_within_cutoff(steps: _Recurrence, state: LeastSquaresState) -> bool:
+def _has_settled_within_cutoff(steps: _Recurrence, state: normal_equations.LeastSquaresState) -> bool:
     return state.rtol is None and (
         steps.s_norm <= state.null_gain * steps.misfit_norm
         or steps.misfit_norm <= state.null_gain * steps.x_norm
@@ -120,7 +114,7 @@ def _has_settled_within_cutoff(steps: _Recurrence, state: LeastSquaresState) -> 
 class _Checkpoint:
     """An iterate to go back to."""
 
-    def __init__(self, state: LeastSquaresState, s_norm: float) -> None:
+    def __init__(self, state: normal_equations.LeastSquaresState, s_norm: float) -> None:
         self._state = state
         self._x, self._r = state.x.copy(), state.r.copy()
         self._least_gain = state.least_gain
@@ -144,7 +138,7 @@ class _Checkpoint:
         state.record_step(self._s_norm, norm(state.x), state.x)
 
 
-def cgls_cycle(preconditioner: Product | None, state: LeastSquaresState) -> Status | None:
+def cgls_cycle(preconditioner: Product | None, state: normal_equations.LeastSquaresState) -> Status | None:
     """Take steps until the state ends the cycle, or x has settled."""
     steps = _Recurrence(state.adjoint, state.damp, preconditioner, state)
     state.has_settled = _is_orthogonal(steps, state)
@@ -181,13 +175,15 @@ def cgls_cycle(preconditioner: Product | None, state: LeastSquaresState) -> Stat
     return None
 
 
-def cgls(preconditioner: Product | None, state: LeastSquaresState, steps: int | None) -> Status:
+def cgls(
+    preconditioner: Product | None, state: normal_equations.LeastSquaresState, steps: int | None
+) -> Status:
     """CGLS for least squares. With its preconditioner given, it is a `Solver`."""
     return iterate(state, partial(cgls_cycle, preconditioner), steps)
 
 
 def _set_up(system: ScaledSystem[Structure], request: Request) -> Attempt:
-    preconditioner = normal_preconditioner(system, request.preconditioner)
+    preconditioner = normal_equations.normal_preconditioner(system, request.preconditioner)
     return Iteration(partial(_square_cycle, system.matrix.adjoint.product, preconditioner))
 
 

@@ -3,7 +3,7 @@
     (A* A + damp^2 I) x = A* b.
 
 Their residual is the gradient s = A* r - damp^2 x, with r = b - A x. This file has the system, the test of
-success and the preconditioners for them. `cgls` and `craig` have the iterations.
+success and the preconditioners for them. `cgls` and `least_norm` have the iterations.
 
 A singular value sigma contributes only sigma^2 times its part of the error to s, and a null vector nothing.
 So a small s does not show that x is the pseudo-inverse's answer. Each method must also *vouch* for x, or
@@ -19,11 +19,9 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import EPS, Vector
 from toepfast._core.lazy import lazy
-from toepfast._core.rounding import EPS
-from toepfast._products.base import Product
-from toepfast._products.combinators import Chain
+from toepfast._products.base import Chain, Product
 from toepfast._runtime.memory import aligned
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1

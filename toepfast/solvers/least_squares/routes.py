@@ -15,31 +15,29 @@ Besides the default preconditioner there are two that are nearly exact, but cost
 """
 
 import itertools
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple, cast
+from math import inf
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from toepfast._core.lazy import lazy
-from toepfast._products.base import Product
-from toepfast._products.combinators import Chain
+from toepfast._products.base import Chain, Product
 from toepfast._structures.base import Structure
 from toepfast.preconditioners.banded_normal import banded_normal_inverse
 from toepfast.preconditioners.default import default_normal_preconditioner
 from toepfast.solvers import tolerances
-from toepfast.solvers.framework.attempts import Attempt
 from toepfast.solvers.framework.convergence import IterationState
 from toepfast.solvers.framework.inverse import Inverse
-from toepfast.solvers.framework.route import Gate, Plan, Request, Role, Route
+from toepfast.solvers.framework.route import Attempt, Gate, Plan, Request, Role, Route
 from toepfast.solvers.least_squares.cgls import cgls
-from toepfast.solvers.least_squares.craig import craig
 from toepfast.solvers.least_squares.dense import DensePseudoInverse, solve_densely
 from toepfast.solvers.least_squares.least_norm import (
     NullPartRemover,
     Rank,
     RankTrial,
     cleaned,
+    craig,
     solve_and_remove,
 )
 from toepfast.solvers.least_squares.normal_equations import (
@@ -52,7 +50,7 @@ from toepfast.solvers.least_squares.normal_equations import (
 from toepfast.solvers.least_squares.pseudo_inverses import FourierPseudoInverse, PseudoInverse, as_circulant
 from toepfast.solvers.least_squares.work_budget import LeastSquaresCase, WorkBudget
 from toepfast.solvers.result import Status
-from toepfast.solvers.schur.normal_preconditioner import superfast_normal_inverse
+from toepfast.solvers.schur.gohberg_heinig import superfast_normal_inverse
 
 
 class Preconditioning(NamedTuple):
@@ -76,13 +74,24 @@ BY_BANDED_QR = Preconditioning(", by banded QR", _banded, tolerances.SINGULAR_BA
 BY_SCHUR = Preconditioning(", by Schur's algorithm", superfast_normal_inverse)
 
 
-class _Iterations:
-    """The iterations with one `Preconditioning`. They share what they set up, for all right-hand sides."""
+@dataclass
+class Work:
+    """What the routes of one call share."""
 
-    def __init__(self, work: "Work", way: Preconditioning) -> None:
-        self._system = work.system
-        self._choice = work.request.preconditioner
-        self._way = way
+    system: LeastSquaresSystem
+    request: Request
+    budget: WorkBudget
+    #: It gives the inverse of a square matrix, unless that is singular or cannot be factored.
+    invert: Callable[[Structure], Inverse | None]
+    #: The `_Parts` for each way, which serve all right-hand sides.
+    parts: dict[Preconditioning, "_Parts"] = field(default_factory=dict)
+
+
+class _Parts:
+    """What the iterations with one `Preconditioning` set up. The last four methods each give a `Solver`."""
+
+    def __init__(self, work: Work, way: Preconditioning) -> None:
+        self._system, self._choice, self._way = work.system, work.request.preconditioner, way
         self._remover = NullPartRemover(self._system, self._preconditioner_if_singular)
 
     def _preconditioner(self, dual: bool = False) -> Product | None:
@@ -98,23 +107,19 @@ class _Iterations:
         return self._way.make(system.matrix, system.norm, damp)
 
     @lazy
-    def _cgls(self) -> Solver:
-        return partial(cgls, self._preconditioner())
-
-    @lazy
     def _trial(self) -> RankTrial:
-        return RankTrial(self._system, self._cgls)
+        return RankTrial(self._system, partial(cgls, self._preconditioner()))
 
     def craig(self, state: LeastSquaresState) -> Solver:
         iteration = partial(craig, self._preconditioner(dual=True))
         return iteration if self._system.is_damped else partial(cleaned, iteration, self._remover)
 
     def cgls(self, state: LeastSquaresState) -> Solver:
-        return self._cgls
+        return self._trial.iteration
 
     def after_trial(self, state: LeastSquaresState) -> Solver | None:
         """With `rtol` the least norm is not promised, so the trial is saved."""
-        return self._cgls if state.rtol is not None or self._trial.rank(state) is Rank.FULL else None
+        return self.cgls(state) if state.rtol is not None or self._trial.rank(state) is Rank.FULL else None
 
     def without_null_part(self, state: LeastSquaresState) -> Solver | None:
         """None with `rtol`, and where the trial has shown that the preconditioner is of no use."""
@@ -124,28 +129,13 @@ class _Iterations:
         return partial(solve_and_remove, self._preconditioner_if_singular(self._system), self._remover)
 
 
-@dataclass
-class Work:
-    """What the routes of one call share."""
-
-    system: LeastSquaresSystem
-    request: Request
-    budget: WorkBudget
-    #: It gives the inverse of a square matrix, unless that is singular or cannot be factored.
-    invert: Callable[[Structure], Inverse | None]
-
-    def __post_init__(self) -> None:
-        self._iterations: dict[Preconditioning, _Iterations] = {}
-
-    def iterations(self, way: Preconditioning) -> _Iterations:
-        """The iterations with this preconditioning."""
-        return self._iterations.setdefault(way, _Iterations(self, way))
+#: It is given the state whose budget pays for it, and returns None if the iteration does not apply.
+_SetUp: TypeAlias = Callable[[Any, LeastSquaresState], Solver | None]
 
 
 class _LeastSquaresAttempt(Attempt):
     def run(self, state: IterationState, steps: int | None) -> Status:
-        own_state = cast(LeastSquaresState, state)  # which a `LeastSquaresSystem` has made
-        return self._run(own_state, steps)
+        return self._run(cast(LeastSquaresState, state), steps)  # which a `LeastSquaresSystem` has made
 
     def _run(self, state: LeastSquaresState, steps: int | None) -> Status:
         """With nothing left to try, an iterate that met the tolerance succeeds. Its doubt is the warning."""
@@ -159,23 +149,14 @@ class _LeastSquaresAttempt(Attempt):
 class _Iteration(_LeastSquaresAttempt):
     """An iteration, which is set up on first use. It succeeds only if it vouches for its x.
 
-    `set_up` is given the state whose budget pays for it, and returns None if the iteration does not apply.
     With `afresh`, the iteration does not go on from the iterate of the one before. It is dropped after
     `patience` steps, among which those of its set-up count too.
     """
 
-    def __init__(
-        self,
-        budget: WorkBudget,
-        set_up: Callable[[LeastSquaresState], Solver | None],
-        afresh: bool,
-        patience: float,
-    ) -> None:
+    def __init__(self, set_up: _SetUp, afresh: bool, patience: float, work: Work, request: Request) -> None:
         super().__init__()
-        self._budget = budget
-        self._set_up = set_up
-        self._afresh = afresh
-        self._patience = patience
+        self._budget, self._set_up = work.budget, partial(set_up, work)
+        self._afresh, self._patience = afresh, patience
         self._solvers: list[Solver | None] = []
 
     def _run(self, state: LeastSquaresState, steps: int | None) -> Status:
@@ -209,10 +190,9 @@ class _Iteration(_LeastSquaresAttempt):
 class _Direct(_LeastSquaresAttempt):
     """The product with a pseudo-inverse, as one step."""
 
-    def __init__(self, A: Structure, inverse: PseudoInverse | None) -> None:
+    def __init__(self, make: Callable[[Work], PseudoInverse | None], work: Work, request: Request) -> None:
         super().__init__()
-        self._matrix = A
-        self._inverse = inverse
+        self._matrix, self._inverse = work.system.matrix, make(work)
 
     @property
     def has_no_inverse(self) -> bool:
@@ -234,14 +214,10 @@ class _Direct(_LeastSquaresAttempt):
         return state.last_status
 
 
-def _iteration(
-    name: str, set_up: Callable[[Work, LeastSquaresState], Solver | None], afresh: bool, patience: int | None
-) -> Route:
-    def run(work: Work, request: Request) -> Attempt:
-        return _Iteration(work.budget, partial(set_up, work), afresh, patience or math.inf)
-
+def _iteration(name: str, set_up: _SetUp, afresh: bool = False, patience: int | None = None) -> Route:
+    gate = Gate("budget is left", lambda work: not work.budget.is_spent)
     return Route(
-        name, "cgnr", run, gate=Gate("budget is left", lambda work: not work.budget.is_spent), steps=patience
+        name, "cgnr", partial(_Iteration, set_up, afresh, patience or inf), gate=gate, steps=patience
     )
 
 
@@ -250,23 +226,20 @@ def preconditioned(
 ) -> tuple[Plan, Plan]:
     """The first iteration that suits the case, if any; and the one for any rank, if that may be needed."""
 
-    def route(
-        name: str, set_up: Callable[[_Iterations, LeastSquaresState], Solver | None], afresh: bool
-    ) -> Plan:
-        return (
-            _iteration(
-                name + way.suffix, lambda work, state: set_up(work.iterations(way), state), afresh, patience
-            ),
-        )
+    def route(name: str, method: _SetUp, afresh: bool) -> Plan:
+        def set_up(work: Work, state: LeastSquaresState) -> Solver | None:
+            return method(work.parts.setdefault(way, _Parts(work, way)), state)
 
-    for_any_rank = route("CGLS with the null part removed", _Iterations.without_null_part, True)
+        return (_iteration(name + way.suffix, set_up, afresh, patience),)
+
     if case.suits_craig:
-        first = route("Craig's method", _Iterations.craig, afresh)
+        first = route("Craig's method", _Parts.craig, afresh)
     elif case.is_damped or case.preconditioner != "auto":
-        first = route("CGLS", _Iterations.cgls, afresh)
+        first = route("CGLS", _Parts.cgls, afresh)
     else:
         is_wide = case.shape[0] < case.shape[1]
-        first = () if is_wide else route("CGLS after a trial of rank", _Iterations.after_trial, afresh)
+        first = () if is_wide else route("CGLS after a trial of rank", _Parts.after_trial, afresh)
+    for_any_rank = route("CGLS with the null part removed", _Parts.without_null_part, True)
     return first, for_any_rank if case.from_zero and not case.is_damped else ()
 
 
@@ -275,10 +248,6 @@ def _with_inverse(work: Work, state: LeastSquaresState) -> Solver | None:
     if inverse is None or tolerances.CUTOFF_MARGIN * inverse.condition * work.system.cutoff > 1:
         return None
     return partial(cgls, Chain([inverse.product, inverse.adjoint_product]))
-
-
-def _direct(name: str, method: str, make: Callable[[Work], PseudoInverse | None]) -> Route:
-    return Route(name, method, lambda work, request: _Direct(work.system.matrix, make(work)))
 
 
 def _by_fourier(work: Work) -> PseudoInverse | None:
@@ -291,19 +260,16 @@ def _by_lapack(work: Work) -> PseudoInverse:
     return DensePseudoInverse(system.matrix, system.damp, system.cutoff, solves)
 
 
-FACTORED_CGLS = _iteration("CGLS with the inverse of A", _with_inverse, False, None)
-PLAIN_CGLS = _iteration("CGLS without a preconditioner", lambda work, state: partial(cgls, None), False, None)
-FOURIER = _direct("Fourier", "fourier", _by_fourier).only_if(
-    Gate("A is a circulant or a skew-circulant", lambda work: as_circulant(work.system.matrix))
-)
-NARROW_SKETCH = _direct("a narrow sketch", "low-rank", lambda work: work.budget.narrowest_sketch()).only_if(
-    Gate("a small leading block is singular", lambda work: work.budget.may_have_a_low_rank())
-)
-WIDE_SKETCH = _direct(
-    "wider sketches, also tried between steps", "low-rank", lambda work: work.budget.last_sketch()
-)
+_IS_CIRCULANT = Gate("A is a circulant or a skew-circulant", lambda work: as_circulant(work.system.matrix))
+_MAY_BE_LOW = Gate("a small leading block is singular", lambda work: work.budget.may_have_a_low_rank())
+_narrow = partial(_Direct, lambda work: work.budget.narrowest_sketch())
+_wide = partial(_Direct, lambda work: work.budget.last_sketch())
+
+FACTORED_CGLS = _iteration("CGLS with the inverse of A", _with_inverse)
+PLAIN_CGLS = _iteration("CGLS without a preconditioner", lambda work, state: partial(cgls, None))
+FOURIER = Route("Fourier", "fourier", partial(_Direct, _by_fourier), gate=_IS_CIRCULANT)
+NARROW_SKETCH = Route("a narrow sketch", "low-rank", _narrow, gate=_MAY_BE_LOW)
+WIDE_SKETCH = Route("wider sketches, also tried between steps", "low-rank", _wide)
 SMALL_QR = Route("LAPACK's QR", "dense", solve_densely, Role.FAST_PATH)
-DENSE_QR = _direct("dense QR, and the SVD if A is singular", "dense", _by_lapack)
-DOUBTED_ITERATE = Route(
-    "the first iterate that met the tolerance", "cgnr", lambda work, request: _LeastSquaresAttempt()
-)
+DENSE_QR = Route("dense QR, and the SVD if A is singular", "dense", partial(_Direct, _by_lapack))
+DOUBTED_ITERATE = Route("the first iterate that met the tolerance", "cgnr", lambda *_: _LeastSquaresAttempt())

@@ -9,7 +9,6 @@
 | `whittle`, `normal_equations_rule` | The rule for blocks, and the rule for A* A + damp^2 I |
 | `generalized_tree` | The generalized steps in a tree |
 | `gohberg_heinig` | From what those steps leave to the product with an inverse |
-| `normal_preconditioner` | The inverse of A* A + damp^2 I as a preconditioner |
 | `ladder` | Inner iterations, for where a formula is too rough |
 | `toeplitz`, `blocks` | The routes for a Toeplitz matrix, and for blocks and grids |
 """

@@ -11,7 +11,7 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._products.base import Product
-from toepfast._structures.blockwise import BlockwiseStructure
+from toepfast._structures.base import BlockwiseStructure
 from toepfast.solvers import tolerances
 from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse

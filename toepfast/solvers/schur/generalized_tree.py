@@ -21,8 +21,6 @@ Every entry of a matrix is a sequence of its own here, so that the engine can tr
 import numpy as np
 
 from toepfast._core.arrays import COMPLEX, Vector
-from toepfast._fft.engine import call_engine
-from toepfast._fft.linking import engine_for
 from toepfast._products.block_spectra import GAP, Spectra, emit_spectral_product, pitch_for
 from toepfast._runtime.memory import aligned
 from toepfast._simd.accumulators import Cell
@@ -32,7 +30,7 @@ from toepfast._simd.control import Condition, Index, Integer, choose, loop, repe
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import constant_like
 from toepfast._vectors.matrices import Matrix
-from toepfast.solvers.schur.scalar_tree import LEAF, level_of, levels_for, tree_plan
+from toepfast.solvers.schur.scalar_tree import LEAF, emit_transform, level_of, levels_for, tree_plan
 from toepfast.solvers.schur.steps import Layout, Recursion, Rows, emit_zeros, run_in_parts, run_stepwise
 
 
@@ -45,7 +43,7 @@ class _Tree:
         steps: Index,
         forward_width: Index,
         arrays: tuple[Array, Array, Array, Array],
-        plan: tuple[Index, Array, IndexArray, IndexArray],
+        plan: IndexArray,
     ) -> None:
         series, transfer, self._kept, self._spectra = arrays
         self.layout, self.steps, self._forward_width, self._plan = layout, steps, forward_width, plan
@@ -86,11 +84,8 @@ class _Tree:
 
     def transform(self, half: Index, coefficients: Array, spectrum: Array, back: Integer) -> None:
         """Pad with zeros and transform; or if `back` is 1, give the leading coefficients."""
-        engine, tables, starts, code = self._plan
-        level = level_of(half)
         work = self._spectra.rest(2 * self._entries * pitch_for(spectrum.size))
-        job, tables = 2 * level + back, tables.rest(starts[level])
-        call_engine(engine, job, coefficients, coefficients, work, spectrum, tables, code)
+        emit_transform(self._plan, level_of(half), back, coefficients, work, spectrum)
 
 
 def _emit_node(tree: _Tree, half: Index, begin: Index, count: Index, joins: Condition) -> None:
@@ -170,15 +165,11 @@ def generalized_schur_tree(
     transfer: Array,
     kept: Array,
     spectra: Array,
-    engine: Index,
-    tables: Array,
-    table_starts: IndexArray,
-    code: IndexArray,
+    plan: IndexArray,
 ) -> None:
     """Run the leaves in ``range(first, last)`` by the kernel at `take_steps`, and what follows each."""
     rows = Rows(layout, leaf)
-    arrays, plan = (series, transfer, kept, spectra), (engine, tables, table_starts, code)
-    tree = _Tree(rows.layout, steps, forward_width, arrays, plan)
+    tree = _Tree(rows.layout, steps, forward_width, (series, transfer, kept, spectra), plan)
     for start in loop(LEAF * first, LEAF * last, LEAF):
         count = (steps - start).at_most(LEAF)
         _load_leaf(tree, rows, start, count)
@@ -215,7 +206,7 @@ def run_tree(recursion: Recursion) -> Vector | None:
     plan = tree_plan(levels, dtype == COMPLEX)
     arguments = (
         *(steps, recursion.forward_width, take_steps, fields, leaf, work, *findings),
-        *(series, transfer, kept, spectra, engine_for(plan.slots, dtype == COMPLEX), *plan[:3]),
+        *(series, transfer, kept, spectra, plan.fields(dtype == COMPLEX)),
     )
     leaf_cost = LEAF * rank**2 * (layout.pitch + 100 * levels)
     if not run_in_parts(

@@ -7,25 +7,36 @@ the a, b, Vf and Vb of `whittle`, and a^ and b^ for those of T*, Gohberg and Hei
 
 With the polynomials w of `normal_equations_rule`, (T* T + damp^2 I)^-1 = -U(w)* J U(w). Each is U(left)*
 U(right) for two rows of tall blocks, and so two products of `toepfast._products.block`.
+
+The second inverse is a preconditioner, for least squares and for any square matrix.
+Its error grows with the condition number, so a small damp is raised until the inverse is of use.
 """
 
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
+from toepfast._products.base import Product
 from toepfast._products.block import Strip, block_product
 from toepfast._products.routine_product import RoutineProduct
 from toepfast._products.routines import Routine
 from toepfast._simd.arrays import Array
 from toepfast._simd.control import Index, when
 from toepfast._simd.staging import kernel
+from toepfast._structures.base import BlockwiseStructure
+from toepfast._vectors import blas1
 from toepfast._vectors.matrices import Matrix, emit_back_substitution, emit_elimination, whole_vectors
+from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.gohberg_semencul import routine_of_formula
 from toepfast.solvers.framework.inverse import Determinant
-from toepfast.solvers.schur.normal_equations_rule import normal_recursion
-from toepfast.solvers.schur.steps import Recursion, Run
+from toepfast.solvers.framework.probe import contracts, probe, residual_that_proves
+from toepfast.solvers.schur.generalized_tree import run_tree
+from toepfast.solvers.schur.normal_equations_rule import first_row_of_gram, normal_recursion
+from toepfast.solvers.schur.steps import Recursion, Run, run_stepwise
 from toepfast.solvers.schur.whittle import definite_recursion, two_sided_recursion
 
 
@@ -131,3 +142,33 @@ def normal_inverse(T: Strip, gram_row: Vector, damp: float, run: Run) -> Formula
     left = right.copy()
     left[: len(left) // 2] *= -1
     return Formula(left, right)
+
+
+def normal_inverses(
+    A: BlockwiseStructure, matrix_norm: float, damp: float
+) -> Iterator[tuple[Product, float]]:
+    """Each inverse whose recursion does not break down, and its damp, which is at least the given one."""
+    T = A.strip()
+    by_tree, _ = costs.cheaper_way(costs.Recursion.NORMAL, A.dtype != REAL, *A.block_sizes[1:])
+    gram_row, run = first_row_of_gram(T), run_tree if by_tree else run_stepwise
+    for raised in sorted({max(damp, share * matrix_norm) for share in tolerances.NORMAL_DAMPS}):
+        with np.errstate(all="ignore"):
+            inverse = normal_inverse(T, gram_row, raised, run)
+        if inverse is not None:
+            yield A.product_from_block_form(inverse), raised
+
+
+def superfast_normal_inverse(A: BlockwiseStructure, matrix_norm: float, damp: float) -> Product | None:
+    """The first of the `normal_inverses` that is accurate enough to be definite, as CG needs."""
+
+    def times(raised: float, x: Vector) -> Vector:
+        image = A.adjoint.times(A.times(x))
+        blas1.axpy(raised**2, x, image)
+        return image
+
+    p = probe(A.shape[1], A.dtype)
+    target = residual_that_proves(p, tolerances.PRECONDITIONER_CHANCE_OF_A_MISS)
+    for inverse, raised in normal_inverses(A, matrix_norm, damp):
+        if contracts(inverse, partial(times, raised), p, target, tolerances.WEAKEST_PRECONDITIONER_STEP):
+            return inverse
+    return None

@@ -16,10 +16,8 @@ from functools import partial
 from typing import Any, TypeAlias, cast
 
 from toepfast._core.arrays import Vector
-from toepfast._products.base import Product, VectorwiseProduct
-from toepfast._products.combinators import Chain
-from toepfast._structures.base import Structure
-from toepfast._structures.blockwise import BlockwiseStructure
+from toepfast._products.base import Chain, Product, VectorwiseProduct
+from toepfast._structures.base import BlockwiseStructure, Structure
 from toepfast._structures.toeplitz import ToeplitzStructure, as_toeplitz
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.gohberg_semencul import generators_by, inverse_from_generators
@@ -32,7 +30,7 @@ from toepfast.solvers.krylov.budget import overrun_prediction
 from toepfast.solvers.krylov.cg import cg_cycle
 from toepfast.solvers.krylov.gmres import gmres_cycle
 from toepfast.solvers.result import Status
-from toepfast.solvers.schur.normal_preconditioner import normal_inverses
+from toepfast.solvers.schur.gohberg_heinig import normal_inverses
 
 Blockwise: TypeAlias = ScaledSystem[BlockwiseStructure]
 

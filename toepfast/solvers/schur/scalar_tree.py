@@ -67,12 +67,14 @@ from toepfast._fft.engine import call_engine, engine_code, slots_of
 from toepfast._fft.linking import engine_for
 from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.schedule import inverse_steps
+from toepfast._runtime.addresses import start_of
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import reserve_row
 from toepfast._runtime.memory import CACHE_LINE, aligned
 from toepfast._runtime.table_cache import cached
 from toepfast._simd.accumulators import Cell, Variable
 from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span
+from toepfast._simd.calls import integers_at, numbers_at
 from toepfast._simd.control import Index, Integer, choose, counted_as, loop, repeat_while, when
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import (
@@ -234,22 +236,20 @@ def schur_join(model: Array, ps: Array, qs: Array, later_ps: Array, later_qs: Ar
         q2_values[k] = joined_q
 
 
+def emit_transform(plan: IndexArray, level: Index, back: Integer, f: Array, work: Array, out: Array) -> None:
+    """From the coefficients f to their spectrum `out`, or `back`. The plan is a `TreePlan.fields`."""
+    tables, code = numbers_at(plan[1], plan[2]), integers_at(plan[3], plan[4], 32)
+    call_engine(plan[0], 2 * level + back, f, f, work, out, tables.rest(plan[5 + level]), code)
+
+
 class Tree:
     """The storage of the table above, and the transforms of a `TreePlan`, as a kernel sees them."""
 
-    def __init__(
-        self,
-        vectors: Array,
-        spectra: Array,
-        engine: Index,
-        tables: Array,
-        starts: IndexArray,
-        code: IndexArray,
-    ) -> None:
+    def __init__(self, vectors: Array, spectra: Array, plan: IndexArray) -> None:
         self.top = vectors.size // VECTORS_LENGTH
         self.u, self.v, self.p, self.q = (vectors.rest(part * self.top) for part in (U, V, P, Q))
         self._spectra = spectra
-        self._plan = engine, tables, starts, code
+        self._plan = plan
 
     def stored_at(self, begin: Index) -> Index:
         """Where u and v lie for a node that begins at this step.
@@ -279,11 +279,10 @@ class Tree:
 
         Going forward pads them with zeros, and going `back` fills them with the leading coefficients.
         """
-        engine, tables, starts, code = self._plan
         work = self._spectra.rest(FFT_WORK * (self._spectra.size // SPECTRA_LENGTH))
         for polynomial, spectrum in zip(pair, spectra, strict=True):
             f = polynomial.section(start, stop - start)
-            call_engine(engine, 2 * level + int(back), f, f, work, spectrum, tables.rest(starts[level]), code)
+            emit_transform(self._plan, level, int(back), f, work, spectrum)
 
 
 def _emit_advance(tree: Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
@@ -338,16 +337,10 @@ def run_schur(
     spectra: Array,
     gammas: Array,
     pivots: Array,
-    engine: Index,
-    tables: Array,
-    table_starts: IndexArray,
-    code: IndexArray,
+    plan: IndexArray,
 ) -> None:
-    """Run the leaves in ``range(first, last)``, and the advances and joins that follow each.
-
-    `steps` is n - 1, `engine` is that of the FFT, and the arguments after it are a `TreePlan`.
-    """
-    tree = Tree(vectors, spectra, engine, tables, table_starts, code)
+    """Run the leaves in ``range(first, last)``, and the advances and joins that follow each."""
+    tree = Tree(vectors, spectra, plan)
     for leaf in loop(first, last):
         start = LEAF * leaf
         u, v = (series.rest(tree.stored_at(start)) for series in (tree.u, tree.v))
@@ -373,6 +366,11 @@ class TreePlan(NamedTuple):
     def nbytes(self) -> int:
         """Bytes held, for the table cache."""
         return self.tables.nbytes + self.code.nbytes
+
+    def fields(self, is_complex: bool) -> Vector:
+        """The plan as kernels take it. It holds addresses, so the plan itself must be kept meanwhile."""
+        arrays = start_of(self.tables), self.tables.size, start_of(self.code), self.code.size
+        return np.array([engine_for(self.slots, is_complex), *arrays, *self.table_starts.tolist()])
 
 
 @cached
@@ -440,7 +438,7 @@ def schur_by_tree(u: Vector, v: Vector) -> Transfer | int:
     gammas, pivots = np.empty(LEAF * leaves, u.dtype), np.empty(LEAF * leaves + 1)
     pivots[0] = v[0].real
     plan = tree_plan(levels, is_complex)
-    arguments = (vectors, spectra, gammas, pivots[1:], engine_for(plan.slots, is_complex), *plan[:3])
+    arguments = (vectors, spectra, gammas, pivots[1:], plan.fields(is_complex))
 
     for part in in_parts("Schur", leaves, items_per_call(LEAF_NANOSECONDS), _FIRST_LEAVES):
         first, last = part.start, part.stop

@@ -19,11 +19,7 @@ from toepfast._products.base import Product
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors.blas1 import conjugate_reversal
 from toepfast.solvers import tolerances
-from toepfast.solvers.direct.gohberg_semencul import (
-    GohbergSemenculProduct,
-    from_levinson_vectors,
-    inverse_from_generators,
-)
+from toepfast.solvers.direct import gohberg_semencul
 from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
 from toepfast.solvers.framework.scaled_system import ScaledSystem
@@ -70,8 +66,8 @@ def may_be_definite(system: System) -> bool:
 
 
 def _definite_formula(system: System, a: Vector, pivots: Vector) -> Inverse | None:
-    generators = from_levinson_vectors(a, conjugate_reversal(a), pivots[-1])
-    return inverse_from_generators(
+    generators = gohberg_semencul.from_levinson_vectors(a, conjugate_reversal(a), pivots[-1])
+    return gohberg_semencul.inverse_from_generators(
         system, generators, Determinant.of_pivots(pivots), system.matrix.is_hermitian
     )
 
@@ -100,7 +96,7 @@ def _two_sided(A: ToeplitzStructure) -> tuple[Vector, Determinant] | None:
     if polynomials is None or not recursion.accepts(recursion.pivots[-1]):
         return None
     shifted_d, a = polynomials[:, :, 0]
-    generators = from_levinson_vectors(a, np.append(shifted_d[1:], 1), pivot)
+    generators = gohberg_semencul.from_levinson_vectors(a, np.append(shifted_d[1:], 1), pivot)
     return generators, Determinant.of_pivots(recursion.pivots.ravel())
 
 
@@ -111,7 +107,7 @@ def invert_by_two_sided_tree(system: System) -> Inverse | None:
     if abs(A.diagonals[A.shape[0] - 1]) <= tolerances.LEAST_DIAGONAL * A.rounding_scale():
         return None
     found = _two_sided(A)
-    if (inverse := found and inverse_from_generators(system, *found)) is None:
+    if (inverse := found and gohberg_semencul.inverse_from_generators(system, *found)) is None:
         return None
     system.findings.rough_inverse = inverse.product
     return inverse.with_trusted_pivots(is_definite=False)
@@ -124,7 +120,7 @@ def _invert_with_unfit_inverse(system: System) -> Inverse | None:
 
 def _two_sided_formula(A: ToeplitzStructure) -> tuple[Product, None] | None:
     found = _two_sided(A)
-    return found and (GohbergSemenculProduct(found[0]), None)
+    return found and (gohberg_semencul.GohbergSemenculProduct(found[0]), None)
 
 
 SCHUR_TREE = direct_route("Schur tree", "superfast", _invert_by_one_tree)

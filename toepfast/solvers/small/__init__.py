@@ -4,7 +4,7 @@
 | --- | --- |
 | `bounds` | Norms, and a bound on the condition, from the work array of Levinson's recursion |
 | `solve_kernel`, `batch` | Solving and judging a few Toeplitz systems side by side, and a batch of them |
-| `formula`, `blocks`, `dense` | Factoring a Toeplitz matrix, a definite block matrix, and any matrix |
-| `fast_paths` | The routes to all of these |
+| `formula`, `blocks` | Factoring a Toeplitz matrix, and a definite block matrix |
+| `fast_paths` | The routes to all of these, and to LAPACK |
 | `durbin` | Autoregressions |
 """

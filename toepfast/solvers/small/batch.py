@@ -28,16 +28,15 @@ from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array, IndexArray, on_stack
+from toepfast._simd.arrays import Array, IndexArray, TaskShare, on_stack
 from toepfast._simd.calls import as_entries
 from toepfast._simd.control import Index, any_lane, choose, loop, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import Real, select
 from toepfast._simd.views import RealView
 from toepfast.solvers import costs
-from toepfast.solvers.direct.column_report import FORM, REPORT_SIZE
 from toepfast.solvers.direct.levinson import DIAGONALS, Rows, by_lane, row_length
+from toepfast.solvers.direct.multicolumn_refinement import FORM, REPORT_SIZE
 from toepfast.solvers.small.solve_kernel import GIVEN_B, SOLUTION, WORK_ROWS, Group
 
 #: The probe: entries of irregular sign, with moduli from 1/2 to 1. A longer one repeats it.

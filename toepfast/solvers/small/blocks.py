@@ -200,9 +200,8 @@ class SmallBlockInverse(NamedTuple):
     def solver(self) -> CompiledSolver:
         """A new solver, which counts flops if they are being counted."""
         plan = _plan(self.p, self.blocks, self.data.dtype, active_tally.get() is not None)
-        return CompiledSolver(
-            plan.routines, make_rule(self.matrix_norm, tolerances.CHOLESKY_BACKWARD_ERROR), self.data
-        )
+        rule = make_rule(self.matrix_norm, tolerances.CHOLESKY_BACKWARD_ERROR)
+        return CompiledSolver(plan.routines, rule, self.data)
 
     def determinant(self) -> Determinant:
         """The product of the pivots."""

@@ -11,17 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from toepfast._core.arrays import REAL, Vector
+from toepfast._core.arrays import REAL, SMALLEST_NORMAL, Vector
 from toepfast._core.progress import in_parts, items_per_call
-from toepfast._core.rounding import SMALLEST_NORMAL
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs
 from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array
+from toepfast._simd.arrays import Array, TaskShare
 from toepfast._simd.calls import as_entries
 from toepfast._simd.control import Index, loop, when
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import (
     Number,
@@ -34,17 +32,7 @@ from toepfast._simd.values import (
     taxicab,
 )
 from toepfast.solvers import tolerances
-from toepfast.solvers.direct.levinson import (
-    DIAGONALS,
-    FORWARD,
-    KAPPAS,
-    PIVOTS,
-    ROWS,
-    B,
-    Rows,
-    emit_steps,
-    row_length,
-)
+from toepfast.solvers.direct import levinson
 from toepfast.solvers.small.batch import choose_layout
 from toepfast.solvers.small.bounds import total
 
@@ -60,17 +48,17 @@ _SCALE, _ORDER = range(2)
 
 def work_doubles(order: Any, lanes: int, is_complex: bool) -> Any:
     """The size of one task's work array."""
-    return row_length(order + 1) * (ROWS * lanes * (2 if is_complex else 1))
+    return levinson.row_length(order + 1) * (levinson.ROWS * lanes * (2 if is_complex else 1))
 
 
-def _held(rows: Rows, value: Real) -> Number:
+def _held(rows: levinson.Rows, value: Real) -> Number:
     return from_parts([value, *rows.zero().parts[1:]])
 
 
-def _emit_start(rows: Rows, imaginary_tolerance: Real) -> None:
+def _emit_start(rows: levinson.Rows, imaginary_tolerance: Real) -> None:
     """Scale the diagonals t[k], k >= 0, and set the order from which each item starts."""
     n = rows.n
-    column = rows[DIAGONALS].backwards(n - 1)
+    column = rows[levinson.DIAGONALS].backwards(n - 1)
     variance = column[0].parts[0]
     # x - x is 0 unless x is not finite, and unlike a sum of the entries it cannot overflow.
     is_sound = total(rows, lambda j: taxicab(column[j] - column[j])) <= 0
@@ -82,13 +70,13 @@ def _emit_start(rows: Rows, imaginary_tolerance: Real) -> None:
     for j in rows.spans(n):
         column[j] = column[j] * over_scale
     order = select(variance > 0, rows.constant(0), rows.constant(NO_VARIANCE))
-    rows[B][_SCALE] = _held(rows, scale)
-    rows[B][_ORDER] = _held(rows, select(is_sound, order, rows.constant(BAD_INPUT)))
+    rows[levinson.B][_SCALE] = _held(rows, scale)
+    rows[levinson.B][_ORDER] = _held(rows, select(is_sound, order, rows.constant(BAD_INPUT)))
 
 
-def _emit_definite_steps(rows: Rows, first: Index, last: Index) -> None:
-    least_pivot = rows[DIAGONALS][rows.n - 1].parts[0] * tolerances.NEGLIGIBLE_VARIANCE
-    order = Variable(rows[B][_ORDER].parts[0])
+def _emit_definite_steps(rows: levinson.Rows, first: Index, last: Index) -> None:
+    least_pivot = rows[levinson.DIAGONALS][rows.n - 1].parts[0] * tolerances.NEGLIGIBLE_VARIANCE
+    order = Variable(rows[levinson.B][_ORDER].parts[0])
 
     def unless_indefinite(k: Index, kappa: Number, alpha: Number, pivot: Number) -> tuple[Number, Number]:
         next_order = Real.counting_from(k + 1, 1)
@@ -96,8 +84,8 @@ def _emit_definite_steps(rows: Rows, first: Index, last: Index) -> None:
         order.value = select(goes_on, next_order, order.value)
         return select(goes_on, kappa, rows.zero()), select(goes_on, alpha, rows.zero())
 
-    emit_steps(rows, first, last, hermitian=True, with_b=False, guard=unless_indefinite)
-    rows[B][_ORDER] = _held(rows, order.value)
+    levinson.emit_steps(rows, first, last, hermitian=True, with_b=False, guard=unless_indefinite)
+    rows[levinson.B][_ORDER] = _held(rows, order.value)
 
 
 @job_kernel
@@ -123,9 +111,9 @@ def durbin(
     items = orders.size
     lags, p = acovs.size // items, ars.size // items
     work = as_entries(room.rest(job * work_doubles(p, lanes, acovs.is_complex)), acovs.is_complex)
-    rows = Rows(work, p + 1, batched is not None)
+    rows = levinson.Rows(work, p + 1, batched is not None)
     with when(first.equals(0)):
-        rows.clear(0, ROWS)
+        rows.clear(0, levinson.ROWS)
     for group in loop(*TaskShare(job, tasks).part((items + lanes - 1) // lanes)):
         used = (items - group * lanes).at_most(lanes)
         with when(first.equals(0)):
@@ -133,7 +121,7 @@ def durbin(
                 acov = acovs.rest(
                     (group * lanes + lane.at_most(used - 1)) * lags
                 )  # idle lanes repeat the last
-                diagonals = rows.lane_of(DIAGONALS, lane)
+                diagonals = rows.lane_of(levinson.DIAGONALS, lane)
                 for j in loop(0, p + 1):
                     diagonals[p - j] = acov[j]
             _emit_start(rows, imaginary_tolerance)
@@ -142,7 +130,8 @@ def durbin(
             for lane in loop(0, used):
                 item = group * lanes + lane
                 a, kappas, pivots, held = (
-                    rows.lane_of(row, lane) for row in (FORWARD + p % 2, KAPPAS, PIVOTS, B)
+                    rows.lane_of(row, lane)
+                    for row in (levinson.FORWARD + p % 2, levinson.KAPPAS, levinson.PIVOTS, levinson.B)
                 )
                 orders[item] = held[_ORDER].parts[0]
                 for j in loop(0, p):

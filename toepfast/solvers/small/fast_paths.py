@@ -1,20 +1,107 @@
-"""The fast paths of a square matrix, as routes. Those that solve take A, a b of its dtype, and `rtol`."""
+"""The fast paths of a square matrix, as routes. Those that solve take A, a b of its dtype, and `rtol`.
 
+The last is for any small matrix, which LAPACK factors with no other set-up: by Cholesky if it is definite.
+The factors are used only if a probe, or else LAPACK's estimate of the condition, shows that the matrix is far
+from singular. They suit a graded matrix too, since no step uses a transform.
+"""
+
+import math
+from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
-from toepfast._core.arrays import Vector, kernel_ready
+from toepfast._core.arrays import REAL, Vector, kernel_ready
+from toepfast._products.base import Product
 from toepfast._structures.base import Structure
 from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._vectors.blas1 import norm
+from toepfast._vectors.scaling import LARGEST_UNSCALED
 from toepfast.solvers import tolerances
-from toepfast.solvers.direct.column_report import ERROR, REPORT_SIZE, STEPS
+from toepfast.solvers.direct.dense import TRANSPOSE, LUSolves, lu_determinant
+from toepfast.solvers.direct.multicolumn_refinement import (
+    ERROR,
+    REPORT_SIZE,
+    STEPS,
+    Rule,
+    make_rule,
+    refine_in_python,
+    rule_for_forms,
+)
+from toepfast.solvers.framework.inverse import Determinant
+from toepfast.solvers.framework.probe import image_of_probe
 from toepfast.solvers.framework.route import Answer, Role, Route
 from toepfast.solvers.small.batch import ONE_ITEM, solve_one_small_system, solve_small_systems
 from toepfast.solvers.small.blocks import SmallBlockInverse, invert_if_definite
-from toepfast.solvers.small.dense import DenseFactors, factor_densely
 from toepfast.solvers.small.formula import SmallInverse, invert_small
+
+_LAPACK = "lange", "potrf", "pocon", "potrs", "getrf", "gecon"
+
+
+class _Times(Product):
+    """A function of a block of columns."""
+
+    def __init__(self, of_columns: Callable[[Vector], Vector]) -> None:
+        self._of_columns = of_columns
+
+    def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
+        ys.reshape(count, -1)[:] = self._of_columns(xs.reshape(count, -1).T).T
+
+
+class DenseFactors(NamedTuple):
+    """What `factor_densely` leaves, with the methods of a `SmallInverse`. It is its own solver."""
+
+    n: int
+    matrix: Product
+    inverse: Product
+    rule: Rule
+    determinant: Callable[[], Determinant]
+
+    def solver(self) -> Self:
+        """Itself, since it has no kernels that count flops."""
+        return self
+
+    def solve(self, bs: Vector, xs: Vector, for_form: bool = False) -> tuple[Vector, bool]:
+        """As `CompiledSolver.solve`."""
+        reports = np.empty(bs.size // self.n * REPORT_SIZE)
+        rule = rule_for_forms(self.rule) if for_form else self.rule
+        refine_in_python(self.matrix, self.inverse, rule, bs, xs, reports)
+        return reports, not math.isnan(np.add.reduce(reports[ERROR::REPORT_SIZE]))
+
+
+def _cholesky_determinant(roots: Vector) -> Determinant:
+    return Determinant(1, 2 * float(np.add.reduce(np.log(roots.diagonal().real))))
+
+
+def factor_densely(A: Structure) -> DenseFactors | None:
+    """None if A needs scaling or may be singular."""
+    lange, potrf, pocon, potrs, getrf, gecon = get_lapack_funcs(_LAPACK, dtype=A.dtype)
+    dense = A.dense()
+    transpose = dense.T  # which is in LAPACK's order
+    one_norm = lange("1", transpose)
+    if not 1 / LARGEST_UNSCALED < one_norm < LARGEST_UNSCALED:
+        return None
+    roots, failed = potrf(transpose if A.dtype == REAL else dense, 1, 0) if A.is_hermitian else (None, True)
+    inverse: Product
+    if failed or roots is None:
+        factors, exchanges, failed = getrf(transpose)
+        if failed:
+            return None
+        inverse = LUSolves(factors, exchanges, TRANSPOSE)
+        determinant, estimate = partial(lu_determinant, factors, exchanges), partial(gecon, factors, one_norm)
+    else:
+        inverse, determinant = _Times(lambda B: potrs(roots, B, 1)[0]), partial(_cholesky_determinant, roots)
+        estimate = partial(pocon, roots, one_norm, "L")
+    is_clearly_regular = one_norm * norm(image_of_probe(inverse, A)[1]) < tolerances.CLEARLY_REGULAR
+    if not (is_clearly_regular or estimate()[0] * tolerances.REGULAR_CONDITION > 1):
+        return None
+    row = dense[len(dense) // 2]
+    matrix_norm = max(norm(dense @ row.conj()) / norm(row), one_norm / math.sqrt(len(dense)))
+    rule = make_rule(matrix_norm, tolerances.LU_BACKWARD_ERROR)
+    return DenseFactors(len(dense), _Times(dense.dot), inverse, rule, determinant)
+
 
 #: What a fast path of `factorize` leaves.
 SmallFactors: TypeAlias = SmallInverse | SmallBlockInverse | DenseFactors

@@ -18,13 +18,7 @@ import numpy as np
 from toepfast._core.arrays import COMPLEX, Vector
 from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.sizes import fast_size
-from toepfast._products.convolution import (
-    ENGINE_FIELDS,
-    emit_engine_job,
-    engine_fields,
-    fast_skew_size,
-    routine_without_data,
-)
+from toepfast._products import convolution
 from toepfast._products.defining_sum import direct_routine
 from toepfast._products.routine_product import RoutineProduct
 from toepfast._products.routines import Routine, run_routine, whole_lines
@@ -82,8 +76,10 @@ def _convolution(m: int, quarter_turns: int, dtype: np.dtype) -> tuple[Routine, 
     """A routine whose data are still to come, and the fields of the transform that makes them."""
     is_complex = dtype == COMPLEX
     tables, schedule = tables_for(m, quarter_turns), schedule_for(m, False, 1)
-    routine = routine_without_data(m, quarter_turns, is_complex, active_tally.get() is not None)
-    return routine.with_data_at(0, (tables, schedule)), engine_fields(m, tables, schedule, is_complex)
+    routine = convolution.routine_without_data(m, quarter_turns, is_complex, active_tally.get() is not None)
+    return routine.with_data_at(0, (tables, schedule)), convolution.engine_fields(
+        m, tables, schedule, is_complex
+    )
 
 
 @shortcut
@@ -93,9 +89,9 @@ def _layout(n: int, dtype: np.dtype, is_counted: bool) -> _Layout:
     if n <= costs.LARGEST_SUMMED_FORMULA:
         order, embedding, length, terms = n, 0, n, 2
         matrix_doubles = factor_doubles = whole_lines(2 * n * doubles)
-        parts = [(Routine(direct_routine, dtype, ()), (0,) * ENGINE_FIELDS)] * 3
+        parts = [(Routine(direct_routine, dtype, ()), (0,) * convolution.ENGINE_FIELDS)] * 3
     else:
-        order, embedding = fast_size(n), fast_skew_size(2 * n - 1, dtype)
+        order, embedding = fast_size(n), convolution.fast_skew_size(2 * n - 1, dtype)
         length, terms = (order, 2) if dtype == COMPLEX else (2 * order, 1)
         matrix_doubles, factor_doubles = embedding * doubles, order * doubles
         sizes = (matrix_doubles // 2, -2 if dtype == COMPLEX else 1), (order, -2), (order, 0)
@@ -128,9 +124,9 @@ class _SetUp:
         self._is_summed = fields.embedding.equals(0)
 
     def _transform(self, number: Integer, column: Array, target: Array) -> None:
-        fields = self._layout.section(len(_Fields._fields) + number * ENGINE_FIELDS)
-        job = [fields[field] for field in range(ENGINE_FIELDS)]
-        emit_engine_job(job, address_of_array(target), column, column, self._work)
+        fields = self._layout.section(len(_Fields._fields) + number * convolution.ENGINE_FIELDS)
+        job = [fields[field] for field in range(convolution.ENGINE_FIELDS)]
+        convolution.emit_engine_job(job, address_of_array(target), column, column, self._work)
 
     def after_factors(self, count: Integer) -> Array:
         """The data that follow those of T and of so many factors."""

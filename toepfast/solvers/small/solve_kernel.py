@@ -25,7 +25,7 @@ more: GIVEN_B for b or the probe, SOLUTION for x, and PROBE_SOLUTION for y.
 
 import math
 
-from toepfast._core.rounding import EPS
+from toepfast._core.arrays import EPS
 from toepfast._runtime.flop_counts import reserve_row
 from toepfast._simd.accumulators import Cell, Variable
 from toepfast._simd.arrays import Array
@@ -33,8 +33,8 @@ from toepfast._simd.control import Condition, Index, any_lane, counted_as, loop,
 from toepfast._simd.values import Real, from_parts, larger, select
 from toepfast._simd.views import RealView
 from toepfast.solvers import tolerances
-from toepfast.solvers.direct.column_report import ERROR, MOST_STEPS, STEPS
 from toepfast.solvers.direct.levinson import DIAGONALS, ROWS, B, Rows, X, emit_steps
+from toepfast.solvers.direct.multicolumn_refinement import ERROR, MOST_STEPS, STEPS
 from toepfast.solvers.framework.convergence import condition_shown, meets_tolerance
 from toepfast.solvers.small.bounds import (
     LARGEST_NORM,

@@ -5,8 +5,6 @@
 | `splitting` | The interface of a splitting, and the cycle that all share |
 | `cscs` | Circulant and skew-circulant splitting, in three forms |
 | `cscs_bases`, `cscs_shift` | The bases in which its parts are solved with; its default shift |
-| `two_step` | The sweep that the next four share |
-| `tts` | Trigonometric transform splitting |
-| `gauss_seidel`, `pss`, `ahss` | The rivals that the TTS paper compares it with |
-| `tts_two_level` | TTS for two levels, by Douglas-Rachford splitting |
+| `two_step` | Gauss-Seidel, PSS and AHSS, which are the rivals in the papers |
+| `tts` | Trigonometric transform splitting, for one level and for two |
 """

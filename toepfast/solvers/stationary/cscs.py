@@ -22,9 +22,8 @@ from toepfast._products.wrapping import split_column
 from toepfast._runtime.memory import CACHE_LINE, aligned
 from toepfast._runtime.table_cache import cached
 from toepfast._simd.accumulators import Sum
-from toepfast._simd.arrays import Array, spans
+from toepfast._simd.arrays import Array, TaskShare, spans
 from toepfast._simd.control import Index
-from toepfast._simd.sharing import TaskShare
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._simd.views import ComplexView, RealView

@@ -19,10 +19,9 @@ from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import times_power_of_two
 from toepfast.solvers import tolerances
-from toepfast.solvers.framework.attempts import Attempt, Iteration
 from toepfast.solvers.framework.convergence import IterationState
 from toepfast.solvers.framework.method import Matrix, Method, Option, alone, needs_nothing
-from toepfast.solvers.framework.route import Request, Route
+from toepfast.solvers.framework.route import Attempt, Iteration, Request, Route
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.result import Status
 
