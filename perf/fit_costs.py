@@ -70,10 +70,12 @@ def normal(dtype, *shape):
     return values[..., 0].copy() if dtype is float else values.view(complex)[..., 0]
 
 
-def toeplitz(dtype, n, general=False, diagonals=None, is_hard=False):
+def toeplitz(dtype, n, general=False, diagonals=None, is_hard=False, is_random=False):
     k = np.arange(n)
     c = np.sinc(k / 2) + 1e-7 * (k == 0) if is_hard else (1.0 + k) ** -1.1
     c[0] += 9 * bool(diagonals)
+    if general and is_random:  # whose inverse must be tried on a probe
+        return partial(tf.Toeplitz, *normal(dtype, 2, n))
     c = c * (k <= (diagonals or 2 * n) // 2) * (1 if dtype is float else np.exp(0.7j * k))
     return partial(tf.Toeplitz, c, *[np.append(c[0], 0.7 * c[1:].conj())] * general)
 
@@ -185,7 +187,11 @@ def samples(name, dtype):
                 if name == "levinson"
                 else (solving_with(SMALL_FORMULA), (*small, 1000, 2000, 4000))
             )
-            return [((n, k, g), solving(route, toeplitz(dtype, n, g), k)) for n in sizes for k, g in grid()]
+            return [
+                ((n, k, g), solving(route, toeplitz(dtype, n, g, is_random=n < 500), k))
+                for n in sizes
+                for k, g in grid()
+            ]
         case "dense":
             return [
                 ((n, k, g), solving(solving_with(SMALL_DENSE), toeplitz(dtype, n, g), k))

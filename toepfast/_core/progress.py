@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 
@@ -73,17 +73,19 @@ def in_parts(
     With `first_size`, the parts start that short and double, which suits a job that mostly fails early if at
     all. `share` gives the share of the work that is done, from that of the items.
     """
+    if 0 < count <= size and (count <= first_size or not first_size):
+        return (slice(0, count),)
+    return _parts(title, count, size, first_size or size, share)
 
-    def parts() -> Iterator[slice]:
-        first = 0
-        while first < count:
-            if title is not None:
-                report_progress(title, share(first / count))
-            last = min(first + min(max(first_size or size, first), size), count)
-            yield slice(first, last)
-            first = last
 
-    return (slice(0, count),) if 0 < count <= min(first_size or size, size) else parts()
+def _parts(title: str | None, count: int, size: int, first_size: int, share: Any) -> Iterator[slice]:
+    first = 0
+    while first < count:
+        if title is not None:
+            report_progress(title, share(first / count))
+        last = min(first + min(max(first_size, first), size), count)
+        yield slice(first, last)
+        first = last
 
 
 @contextmanager

@@ -114,7 +114,7 @@ class Complete(Precision):
         return row_products(ws, ws)
 
     def score(self, ys: Vector) -> tuple[float, Vector, Vector]:
-        if not self._is_short or len(ys) >= costs.MANY_SERIES:
+        if ys.shape[1] > costs.LARGEST_SUMMED_SCORE or len(ys) >= costs.MANY_SERIES:
             return super().score(ys)
         gammas, pivots, a = self.T.reflections[:3]
         zs, gradient = np.empty(ys.shape), np.empty(a.size)

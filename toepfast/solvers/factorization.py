@@ -92,18 +92,20 @@ class Factorization:
         n = matrix.require_square("factorize")
         if not (isinstance(method, str) and method == "auto"):
             FACTORIZE_METHODS.check(method)
-        self._start(A, method)
+        self._start(A, matrix, method)
         if n and self._small is None and (suspicion := suspicion_from(self._general.attempt.condition)):
             warn(singularity_warning(suspicion, Caller.FACTORIZE))
 
-    def _start(self, A: SolvableOperator, method: str, stored: Route | None = None) -> None:
+    def _start(
+        self, A: SolvableOperator, matrix: Structure, method: str, stored: Route | None = None
+    ) -> None:
         self._A = A
         #: The user's matrix, not scaled or permuted.
-        self._matrix = matrix = structure_of(A, SOLVABLE_KINDS)
+        self._matrix = matrix
         self._requested = method
         self._stored = stored
         # After a fast path, the general factorization waits until something needs it.
-        is_plain = method == "auto" and stored is None and matrix.shape[0] and matrix.kind is not Kind.OTHER
+        is_plain = method == "auto" and stored is None and matrix.shape[0]
         plan = plans.factorize_fast_paths(Case.of(matrix)) if is_plain else ()
         self._small: SmallFactors | None
         self._small_method, self._small = first_answer(plan, {}, matrix)
@@ -355,7 +357,10 @@ class Factorization:
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, self)
         formula = state["formula"]
-        self._start(state["matrix"], state["requested"], formula and _stored_route(formula))
+        A = state["matrix"]
+        self._start(
+            A, structure_of(A, SOLVABLE_KINDS), state["requested"], formula and _stored_route(formula)
+        )
         if formula is not None:
             vars(self)["_system"] = ScaledSystem.of(self._matrix, self.dtype, formula["exponent"])
         if self.shape[0] and self._small is None:

@@ -65,7 +65,8 @@ class _Costs:
     def __init__(self, case: Case) -> None:
         n, general, sizes = case.n, not case.is_hermitian, (case.is_complex, case.n, case.columns)
         largest = costs.LARGEST_DENSE_FOR_BLOCKS if case.kind in BLOCK_KINDS else costs.LARGEST_DENSE
-        self.dense = costs.dense(*sizes, general) if n <= largest else inf
+        # A definite Toeplitz matrix does not get as far as LAPACK, so for that kind it is LU that counts.
+        self.dense = costs.dense(*sizes, general or case.kind is Kind.TOEPLITZ) if n <= largest else inf
         if case.kind in SCALAR_KINDS:
             self.ladder = costs.LADDER_FACTOR * costs.two_sided_tree(*sizes)
             self.gko = costs.gko(*sizes) if n <= costs.QUADRATIC_LIMIT else inf

@@ -23,6 +23,7 @@ import numpy as np
 
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.progress import in_parts, items_per_call
+from toepfast._runtime.compiling import undispatched
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import scratch
@@ -187,19 +188,20 @@ def solve_small_systems(
 
 
 @cache
-def _single_work_doubles(n: int, itemsize: int) -> int:
-    return int(work_doubles(n, 1, itemsize > REAL.itemsize))
+def _plain_solve_small(dtype: np.dtype, is_hermitian: bool) -> Any:
+    """The form for one system that counts no flops. Only the types of these arguments matter."""
+    x, reals = np.empty(0, dtype), [NO_REPORTS] * 4
+    arrays = x, None if is_hermitian else x, x, ONE_ITEM, x, *reals
+    return undispatched(solve_small, (None, 0, 1, None, 1, 1, 0.0, *arrays))
 
 
 def solve_one_small_system(
     c: Vector, r: Vector | None, b: Vector, x: Vector, reports: Vector = NO_REPORTS, loading: float = 0.0
 ) -> float:
     """`solve_small_systems` for vectors, with less overhead. If r is None, c[0] must be real."""
-    n = c.size
-    verdict = np.empty(1)
-    room = scratch(_single_work_doubles(n, c.itemsize))
-    solve_small(
-        active_tally.get(), 0, 1, None, n, 1, loading, c, r, b, ONE_ITEM, x, verdict, reports, PROBE, room
-    )
+    n, tally, verdict = c.size, active_tally.get(), np.empty(1)
+    room = scratch(work_doubles(n, 1, c.itemsize > 8))
+    solve = _plain_solve_small(c.dtype, r is None) if tally is None else solve_small
+    solve(tally, 0, 1, None, n, 1, loading, c, r, b, ONE_ITEM, x, verdict, reports, PROBE, room)
     result: float = verdict.item()
     return result

@@ -256,10 +256,8 @@ class _Formula(RoutineProduct):
 
 
 def invert_small(A: ToeplitzStructure) -> SmallInverse | None:
-    """None if A is a triangle, graded or possibly singular, or if the recursion is unstable on it."""
+    """None if A is graded or possibly singular, or if the recursion is unstable on it."""
     n, dtype, is_hermitian = A.shape[0], A.dtype, A.is_hermitian
-    if not is_hermitian and 0 in A.bandwidths:
-        return None
     layout = _layout(n, dtype, active_tally.get() is not None)
     data = aligned(layout.pivots_start + n * dtype.itemsize // 8)
     general = None if is_hermitian else 1
