@@ -73,7 +73,7 @@ def normal(dtype, *shape):
 def toeplitz(dtype, n, general=False, diagonals=None, is_hard=False, is_random=False):
     k = np.arange(n)
     c = np.sinc(k / 2) + 1e-7 * (k == 0) if is_hard else (1.0 + k) ** -1.1
-    c[0] += 9 * bool(diagonals)
+    c[0] += 9 * bool(diagonals) + 2 * (general and not is_hard)  # so that a spectrum certifies it
     if general and is_random:  # whose inverse must be tried on a probe
         return partial(tf.Toeplitz, *normal(dtype, 2, n))
     c = c * (k <= (diagonals or 2 * n) // 2) * (1 if dtype is float else np.exp(0.7j * k))

@@ -32,7 +32,7 @@ def test_every_family_at_size(rng, family, n):
         (gallery.zero_diagonal, 1500, "superfast"),
         (gallery.multiquadric, 200_000, "superfast"),
         (gallery.thin_wire, 100_000, "gmres"),
-        (gallery.laplacian, 200_000, "banded"),
+        (gallery.laplacian, 200_000, "cg"),
         (gallery.convection, 200_000, "banded"),
         (gallery.fractional_integral, 200_000, "triangular"),
         (gallery.upper_triangular, 20_000, "triangular"),

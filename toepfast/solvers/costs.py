@@ -36,7 +36,7 @@ MOST_RECURSION_COST, MOST_RECURSION_DOUBLES = 60e9, 2**29
 #: A band is eliminated if it has at most so many diagonals, if n is so many times their number, and if its
 #: LU factors have at most so many entries, which is 1 GiB. Beyond these a quadratic method is as cheap.
 WIDEST_BAND, ORDER_PER_DIAGONAL, MOST_BAND_ENTRIES = 256, 16, 2**27
-#: A band of at most this many diagonals is eliminated at any n, since that is stable and takes O(n).
+#: A band of at most this many diagonals is eliminated ahead of all but CG, since that is stable and O(n).
 NARROW_BAND = 16
 #: The double-double steps visit at most this many entries in all, which takes a few seconds.
 MOST_DOUBLE_DOUBLE_ENTRIES = 2**33
@@ -48,8 +48,8 @@ BASIS_ENTRIES, SHORTEST_CYCLE = 2**22, 30
 
 #: Without `maxiter` an iteration gets so many steps for each equation, but no fewer and no more than these.
 STEPS_PER_EQUATION, FEWEST_DEFAULT_STEPS, MOST_DEFAULT_STEPS = 10, 100, 10_000
-#: An easy system takes 6 to 10 steps, so an iteration with a budget under this is not started.
-EASY_STEPS = 10
+#: An easy system takes 6 to 10 steps. So with `GRACE`, this is the least budget that is of use.
+EASY_STEPS = 8
 #: It is tried blindly if so many steps, which show whether it is slow, cost under this share of the budget.
 TRIAL_STEPS, TRIAL_SHARE = 8, 0.5
 #: Blocks and grids mostly need 30 to 60 steps, so for them a blind try needs a budget of this many.
@@ -110,7 +110,7 @@ MANY_SERIES = 16
 
 #: Making a preconditioner costs about the first number of steps. An iteration is started only if it can then
 #: have the second for each right-hand side, within the cost of the dense method.
-CGLS_SET_UP_STEPS, FEWEST_CGLS_STEPS = 20, 25
+CGLS_SET_UP_STEPS, FEWEST_CGLS_STEPS = 20, 22
 #: The default preconditioner gets so many steps before the banded one, whose QR factorization costs as much,
 STEPS_BEFORE_THE_BAND = 300
 #: and before the superfast one, this share of its cost, since it mostly ends the solve; but so many steps.
@@ -283,7 +283,7 @@ FACTORS: dict[int, dict[str, tuple[tuple[float, ...], ...]]] = {
         "small_blocks": ((1.4e4, 14, 0.78, 0.33, 0.21, 0.38), (1.4e4, 21, 3, 0.24, 1.2, 2.2)),
         "dense": ((2.7e4, 2.3, 0.022, 1.1, 0.015, 0.34), (2.8e4, 12, 0.076, 3.8, 0.071, 1.1)),
         "cg": ((1.8e4, 4.1, 9.9e4, 0, 1.3), (0, 12, 1.6e5, 0, 2.7)),
-        "gmres": ((0, 2.4, 1.2e5, 3e3, 1.9, 0.11), (0, 10, 1.7e5, 0, 4.5, 0.42)),
+        "gmres": ((2900, 4.3, 1.1e5, 2800, 2, 0.1), (0, 9.5, 2.1e5, 0, 4.3, 0.52)),
         "block_cg": ((9.6e4, 5.8, 2.9e4, 2800, 1.5, 2, 0.97), (8.7e4, 6.7, 5.5e4, 4300, 2.5, 4.4, 3.7)),
         "grid_cg": ((3.2e5, 23, 3e5, 1.5e4, 3), (4.2e5, 39, 3.2e5, 5.4e4, 7)),
         "levinson": ((1.6e5, 0, 4.7, 0.26, 0, 3.3), (2.4e5, 0, 7.3, 0.64, 0.6, 5.7)),
@@ -306,7 +306,7 @@ FACTORS: dict[int, dict[str, tuple[tuple[float, ...], ...]]] = {
         "small_blocks": ((1.4e4, 10, 0.43, 0.41, 0.061, 0.26), (1.5e4, 25, 1.4, 0.7, 0.36, 0.85)),
         "dense": ((2.7e4, 2.4, 0.0086, 1.4, 0.0065, 0.19), (2.9e4, 9.5, 0.034, 2.9, 0.024, 0.57)),
         "cg": ((2.3e4, 1.7, 8.7e4, 450, 0.52), (1.5e4, 5.2, 1.3e5, 0, 1.2)),
-        "gmres": ((2e4, 0.62, 1e5, 3400, 0.77, 0.085), (0, 6, 1.6e5, 0, 1.9, 0.36)),
+        "gmres": ((0, 2.7, 1.2e5, 3200, 0.84, 0.068), (0, 6.2, 1.6e5, 670, 2, 0.39)),
         "block_cg": ((9.4e4, 3.5, 3.5e4, 2600, 0.61, 0.9, 0.81), (1.1e5, 4.6, 2.6e4, 3700, 1.2, 2, 1.7)),
         "grid_cg": ((4.2e5, 9.3, 2e5, 1.4e4, 1.4), (3.8e5, 16, 2.3e5, 5.5e4, 3.6)),
         "levinson": ((1.7e5, 690, 2.9, 0.15, 0.002, 1.4), (2.4e5, 0, 4.1, 0.47, 0.23, 3.2)),
@@ -330,7 +330,7 @@ FACTORS: dict[int, dict[str, tuple[tuple[float, ...], ...]]] = {
         "small_blocks": ((1.4e4, 15, 0, 0.19, 0.04, 0.17), (1.5e4, 31, 0.15, 0.45, 0.17, 0.44)),
         "dense": ((2.7e4, 2.5, 0.0089, 1.5, 0.0059, 0.18), (2.9e4, 10, 0.035, 2.7, 0.024, 0.51)),
         "cg": ((1.8e4, 1.2, 8.7e4, 7e2, 0.3), (3.1e4, 3.4, 1e5, 0, 0.67)),
-        "gmres": ((2.4e4, 0.36, 1.1e5, 1700, 0.5, 0.09), (3e3, 3.9, 1.6e5, 0, 1.1, 0.2)),
+        "gmres": ((0, 2.3, 1.2e5, 2e3, 0.51, 0.072), (0, 5.3, 1.4e5, 56, 1.2, 0.19)),
         "block_cg": ((8.4e4, 4, 4.8e4, 2500, 0.49, 1.1, 0.86), (7.1e4, 6.5, 6.3e4, 2700, 0.62, 1.7, 1.9)),
         "grid_cg": ((4.3e5, 8.6, 1.6e5, 1.5e4, 0.92), (5.1e5, 9.9, 1.9e5, 5.5e4, 2.8)),
         "levinson": ((1.8e5, 7.4e4, 0, 0.097, 0.007, 0.66), (2.5e5, 8.5e4, 0, 0.22, 0.083, 1.7)),

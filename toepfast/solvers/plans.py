@@ -203,7 +203,7 @@ def _toeplitz(case: Case, cost: _Costs, is_kept: bool) -> Routes:
     band = 0 if cost.band < inf and sum(case.bandwidths or ()) <= costs.NARROW_BAND else cost.band
     general = min(band, cost.levinson, cost.two_sided, cost.ladder, cost.gko)
     if cost.tree < inf and not is_kept:  # CG leaves no pivots, so it is of no use to a factorization
-        yield from _iteration(case, True, min(cost.tree, general))
+        yield from _iteration(case, True, cost.first)
     by_cost: list[tuple[float, Iterable[Route]]] = [
         (cost.tree, _DEFINITE),
         (general, _iteration(case, False, general, is_kept)),
@@ -268,9 +268,10 @@ def _iteration(case: Case, is_cg: bool, limit: float, is_kept: bool = False) -> 
     """CG or GMRES, for as long as it is cheaper than `limit`, if that is worth a try."""
     is_toeplitz, solves = case.kind is Kind.TOEPLITZ, case.columns
     if makes_inverse := is_toeplitz and (is_kept or solves >= costs.MANY_COLUMNS):
-        limit, solves = limit - costs.refining(case.is_complex, case.n, solves), 1 if is_cg else 2
+        limit, solves = limit - costs.refining(case.is_complex, case.n, solves), 1
     steps_within = partial(costs.steps_within, case.kind, case.is_complex, case.n, case.block[1], is_cg)
     steps = max(steps_within(solves, limit), costs.STEPS_BEFORE_DENSE_LU * (case.kind is Kind.OTHER))
+    steps //= 2 if makes_inverse and not is_cg else 1  # for two generators
     if steps < costs.EASY_STEPS:
         return
     route = budgeted(CG if is_cg else GMRES, steps, declines_graded=any(_entrywise(case)))

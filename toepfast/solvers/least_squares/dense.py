@@ -39,7 +39,7 @@ class _StackedQR:
     def __init__(self, tall: Vector, damp: float) -> None:
         order = tall.shape[1]
         top = np.zeros((order, order), tall.dtype, order="F")
-        np.fill_diagonal(top, damp)
+        top.T.reshape(-1)[:: order + 1] = damp
         factor, self._reflect = get_lapack_funcs(("tpqrt", "tpmqrt"), (top,))
         self.r, self._v, self._t, _ = factor(0, min(_BLOCK, order), top, tall, True, True)
 
@@ -108,17 +108,16 @@ class _Triangle:
 
 
 class DensePseudoInverse(PseudoInverse):
-    """The formulas above. `solves` is the number of calls of `times` to expect."""
+    """The formulas above. `dense` is overwritten. `solves` is how many calls of `times` to expect."""
 
-    def __init__(self, A: Structure, damp: float, cutoff: float, solves: int) -> None:
+    def __init__(self, dense: Vector, damp: float, cutoff: float, solves: int) -> None:
         self._of_adjoint: _QR | None = None
         self._of_stacked: _StackedQR | None = None
-        # LAPACK wants columns, which are the rows of the transpose.
-        if A.shape[0] >= A.shape[1]:
-            self._of_stacked = _StackedQR(A.transpose.dense().T, damp)
+        if dense.shape[0] >= dense.shape[1]:
+            self._of_stacked = _StackedQR(dense, damp)
             r = self._of_stacked.r
         else:
-            self._of_adjoint = _QR(A.dense().conj().T)
+            self._of_adjoint = _QR(dense.conj().T)
             r = self._of_adjoint.r
             if damp:
                 self._of_stacked = _StackedQR(np.conj(r.T, order="F"), damp)
@@ -141,7 +140,7 @@ def solve_densely(A: Structure, b: Vector, damp: float) -> Answer | None:
     b_norms = _column_norms(bs)
     if not all(1 / LARGEST_UNSCALED < each < LARGEST_UNSCALED for each in (size, *b_norms)):
         return None
-    inverse = DensePseudoInverse(A, damp, cutoff_for(A.shape, damp), solves=1)
+    inverse = DensePseudoInverse(dense.copy("F"), damp, cutoff_for(A.shape, damp), solves=1)
     if not inverse.has_full_rank:
         return None
     xs = inverse.times(bs)

@@ -257,7 +257,9 @@ def _by_fourier(work: Work) -> PseudoInverse | None:
 
 def _by_lapack(work: Work) -> PseudoInverse:
     system, solves = work.system, work.request.columns * (1 if work.request.from_zero else 2)
-    return DensePseudoInverse(system.matrix, system.damp, system.cutoff, solves)
+    A = system.matrix  # LAPACK wants the columns of a tall matrix, which are the rows of its transpose
+    dense = A.transpose.dense().T if A.shape[0] >= A.shape[1] else A.dense()
+    return DensePseudoInverse(dense, system.damp, system.cutoff, solves)
 
 
 _IS_CIRCULANT = Gate("A is a circulant or a skew-circulant", lambda work: as_circulant(work.system.matrix))

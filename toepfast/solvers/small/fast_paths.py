@@ -37,7 +37,7 @@ from toepfast.solvers.small.batch import ONE_ITEM, solve_one_small_system, solve
 from toepfast.solvers.small.blocks import SmallBlockInverse, invert_if_definite
 from toepfast.solvers.small.formula import SmallInverse, invert_small
 
-_LAPACK = "lange", "potrf", "pocon", "potrs", "getrf", "gecon"
+_LAPACK = "potrf", "pocon", "potrs", "getrf", "gecon"
 
 
 class _Times(Product):
@@ -77,11 +77,11 @@ def _cholesky_determinant(roots: Vector) -> Determinant:
 
 def factor_densely(A: Structure) -> DenseFactors | None:
     """None if A needs scaling or may be singular."""
-    lange, potrf, pocon, potrs, getrf, gecon = get_lapack_funcs(_LAPACK, dtype=A.dtype)
+    potrf, pocon, potrs, getrf, gecon = get_lapack_funcs(_LAPACK, dtype=A.dtype)
     dense = A.dense()
     transpose = dense.T  # which is in LAPACK's order
-    one_norm = lange("1", transpose)
-    if not 1 / LARGEST_UNSCALED < one_norm < LARGEST_UNSCALED:
+    frobenius = norm(dense.ravel())
+    if not 1 / LARGEST_UNSCALED < frobenius < LARGEST_UNSCALED:
         return None
     roots, failed = potrf(transpose if A.dtype == REAL else dense, 1, 0) if A.is_hermitian else (None, True)
     inverse: Product
@@ -90,15 +90,18 @@ def factor_densely(A: Structure) -> DenseFactors | None:
         if failed:
             return None
         inverse = LUSolves(factors, exchanges, TRANSPOSE)
-        determinant, estimate = partial(lu_determinant, factors, exchanges), partial(gecon, factors, one_norm)
+        determinant, estimate = (
+            partial(lu_determinant, factors, exchanges),
+            partial(gecon, factors, frobenius),
+        )
     else:
         inverse, determinant = _Times(lambda B: potrs(roots, B, 1)[0]), partial(_cholesky_determinant, roots)
-        estimate = partial(pocon, roots, one_norm, "L")
-    is_clearly_regular = one_norm * norm(image_of_probe(inverse, A)[1]) < tolerances.CLEARLY_REGULAR
+        estimate = partial(pocon, roots, frobenius, "L")
+    is_clearly_regular = frobenius * norm(image_of_probe(inverse, A)[1]) < tolerances.CLEARLY_REGULAR
     if not (is_clearly_regular or estimate()[0] * tolerances.REGULAR_CONDITION > 1):
         return None
     row = dense[len(dense) // 2]
-    matrix_norm = max(norm(dense @ row.conj()) / norm(row), one_norm / math.sqrt(len(dense)))
+    matrix_norm = max(norm(dense @ row.conj()) / norm(row), frobenius / math.sqrt(len(dense)))
     rule = make_rule(matrix_norm, tolerances.LU_BACKWARD_ERROR)
     return DenseFactors(len(dense), _Times(dense.dot), inverse, rule, determinant)
 
