@@ -73,14 +73,10 @@ class _Costs:
             if case.bandwidths and is_band(n, case.bandwidths):
                 self.band = costs.banded(*sizes, sum(case.bandwidths) + 1)
             if not case.has_zero_diagonal:
-                self.kernel, self.formula = (
-                    costs.small_kernel(*sizes, general),
-                    costs.small_formula(*sizes, general),
-                )
-                self.tree, self.two_sided = (
-                    inf if general else costs.schur_tree(*sizes),
-                    costs.two_sided_tree(*sizes),
-                )
+                self.kernel = costs.small_kernel(*sizes, general)
+                self.formula = costs.small_formula(*sizes, general)
+                self.tree = inf if general else costs.schur_tree(*sizes)
+                self.two_sided = costs.two_sided_tree(*sizes)
                 self.levinson = costs.levinson(*sizes, general) if self.gko < inf else inf
         #: The cost of the first direct method after the fast paths, not counting dense LU.
         self.first = min(self.band, self.tree, self.levinson, self.two_sided, self.ladder, self.gko)
@@ -145,9 +141,7 @@ def fast_paths(case: Case, saving: float = 0, speedup: float = 1) -> Routes:
     if case.kind is Kind.TOEPLITZ and cost.formula < cost.first:
         if (cost.kernel - saving) / speedup < cost.formula:
             routes[0] = small.SMALL_KERNEL
-        elif (
-            cost.kernel < cost.gko
-        ):  # it takes a graded or nearly singular matrix, which the formula declines
+        elif cost.kernel < cost.gko:  # for a graded or nearly singular matrix, which the formula declines
             routes.insert(1, small.SMALL_KERNEL)
     if routes:
         cheapest = min(cost.kernel, cost.formula, cost.dense)
@@ -172,7 +166,8 @@ def factorize_plan(case: Case) -> Routes:
 def factorize_fast_paths(case: Case) -> Routes:
     """The start of `factorize_plan`. There are none if an iteration is to come first."""
     cost = _Costs(case)
-    if case.is_hermitian or case.kind in BLOCK_KINDS or not any(_iteration(case, False, cost.formula, True)):
+    iteration = _iteration(case, False, min(cost.formula, cost.dense), is_kept=True)
+    if case.is_hermitian or case.kind in BLOCK_KINDS or not any(iteration):
         for route in _small_factorizations(case, cost):
             yield from _if(route is not small.SMALL_BLOCKS or case.n <= costs.LARGEST_KEPT_BLOCKS, route)
 
