@@ -52,3 +52,11 @@ def test_many_columns_are_factored_once(rng):
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         tf.solve_toeplitz(*arguments)
+
+
+def test_a_large_system_refuses_nan_in_the_entry_of_r_that_is_not_used():
+    c = 0.5 ** np.arange(3000)
+    r = np.append(np.nan, c[1:])
+    with pytest.raises(ValueError, match=r"r\[0\] is nan"):
+        tf.solve_toeplitz((c, r), c)
+    assert np.allclose(tf.solve_toeplitz((c, r), c, check_finite=False), np.eye(1, 3000))

@@ -58,16 +58,13 @@ SMALLEST_NORMAL = float(np.finfo(np.float64).smallest_normal)
 ROUNDING_UNITS = 8
 
 
-def differ_by_rounding(data: Vector, other: Vector) -> bool:
-    """Whether max |data - other| <= 8 eps max |data|.
+def is_rounding(difference: float, largest: float, data: Vector) -> bool:
+    """Whether a difference between entries of the data is at most 8 eps times the largest of them.
 
     Input has been widened to double by now. If every entry is a single-precision number, eps is that of
     single.
     """
+    if not EPS < difference / (ROUNDING_UNITS * largest) <= SINGLE_EPS:
+        return difference <= ROUNDING_UNITS * EPS * largest
     with np.errstate(over="ignore", under="ignore"):
-        difference = float(np.abs(data - other).max())
-        tolerance_per_eps = ROUNDING_UNITS * float(np.abs(data).max())
-        if not difference <= tolerance_per_eps * SINGLE_EPS:
-            return False
-        single = data.astype(np.complex64 if data.dtype.kind == "c" else np.float32)
-    return difference <= tolerance_per_eps * EPS or np.array_equal(single, data)
+        return np.array_equal(data.astype(np.complex64), data)

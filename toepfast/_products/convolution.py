@@ -35,7 +35,14 @@ from toepfast._fft.linking import engine_for, plain_interpreter
 from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.schedule import Schedule
 from toepfast._fft.sizes import fast_size
-from toepfast._products import base
+from toepfast._products.base import (
+    Product,
+    ThreadStrips,
+    check_batch,
+    check_count,
+    each_vector,
+    wrong_lengths,
+)
 from toepfast._products.routines import Routine, plan_fields
 from toepfast._runtime.addresses import start_of
 from toepfast._runtime.flop_counts import active_tally
@@ -92,7 +99,7 @@ def routine_without_data(m: int, quarter_turns: int, is_complex: bool, is_counte
     )
 
 
-class ConvolutionProduct(base.Product):
+class ConvolutionProduct(Product):
     """A product with a leading block of a circulant (sign 1) or skew-circulant (sign -1) of order n.
 
     m must be a fast size, and a real column is that of a skew-circulant unless it is `planar`. The lengths of
@@ -146,11 +153,11 @@ class ConvolutionProduct(base.Product):
         make = routine_without_data.__wrapped__ if self.is_shared else routine_without_data  # type: ignore[attr-defined]
         return make(*size).with_data_at(start_of(self.spectrum), self.spectrum)
 
-    def thread_strips(self) -> base.ThreadStrips | None:
+    def thread_strips(self) -> ThreadStrips | None:
         if not self.is_shared:
             return None
         schedule = self.schedule()
-        return base.ThreadStrips(schedule.tasks, schedule.period)
+        return ThreadStrips(schedule.tasks, schedule.period)
 
     @lazy
     def _plain_call(self) -> tuple[Callable[..., None], int, Vector]:
@@ -173,20 +180,18 @@ class ConvolutionProduct(base.Product):
 
     def _check_batch(self, xs: Vector, ys: Vector, count: int) -> None:
         if self._block_shape is not None:
-            base.check_batch(xs, ys, count, self._block_shape)
+            check_batch(xs, ys, count, self._block_shape)
             return
-        base.check_count(xs, ys, count)
+        check_count(xs, ys, count)
         most = count * self._order
         if not (0 < xs.size <= most and 0 < ys.size <= most):
-            raise base.wrong_lengths(
-                xs, ys, count, f"a leading block has 1 to {self._order} rows and columns"
-            )
+            raise wrong_lengths(xs, ys, count, f"a leading block has 1 to {self._order} rows and columns")
 
     def _apply_to_batch(self, xs: Vector, ys: Vector, count: int) -> None:
         """Threads share each of the vectors if those are long, and otherwise take whole ones."""
         if self.is_shared:
             schedule = self.schedule()
-            for x, y in base.each_vector(xs, ys, count):
+            for x, y in each_vector(xs, ys, count):
                 self._run(schedule, x, y)
             return
         tasks = worker_count(min(count, count * self.m // _BATCH_POINTS_PER_WORKER))

@@ -30,19 +30,13 @@ from toepfast._simd.values import constant_like
 DIRECT_COLUMNS = 64
 
 
-def _bandwidth(outwards: Vector) -> int:
-    """The index of the last nonzero entry, or 0 if there is none, of diagonals from the main one outwards."""
-    if outwards[-1]:  # a full matrix needs no search
-        return outwards.size - 1
-    nonzero = outwards != 0
-    nonzero[0] = True
-    return outwards.size - 1 - int(nonzero[::-1].argmax())
-
-
 def bandwidths(diagonals: Vector, columns: int) -> tuple[int, int]:
     """The least `lower` and `upper`, from 0 up, such that t[k] = 0 outside -upper <= k <= lower."""
     main = columns - 1
-    return _bandwidth(diagonals[main:]), _bandwidth(diagonals[main::-1])
+    if diagonals.item(0) and diagonals.item(-1):  # a full matrix needs no search
+        return diagonals.size - columns, main
+    nonzero = (diagonals != 0).tobytes()  # which are searched several times as fast as an array
+    return max(nonzero.rfind(1) - main, 0), main - (nonzero[:main] + b"\1").find(1)
 
 
 def band_of(diagonals: Vector, columns: int) -> tuple[Vector, int]:

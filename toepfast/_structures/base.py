@@ -16,7 +16,11 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from toepfast._core.arguments import as_columns
-from toepfast._core.arrays import ROUNDING_UNITS, SINGLE_EPS, Vector, differ_by_rounding, kernel_ready
+from toepfast._core.arrays import (
+    Vector,
+    is_rounding,
+    kernel_ready,
+)
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
 from toepfast._products.block import Strip
@@ -143,28 +147,27 @@ class Structure(ABC):
         """A*. It is kept, with its product."""
         return self._other_adjoint or self
 
+    def measure_asymmetry(self) -> tuple[float, float]:
+        """For a square matrix: the largest real or imaginary part of A - A*, and that of A."""
+        entries, mirrored = self.entries, self.adjoint.entries
+        if entries.shape != mirrored.shape:
+            return math.inf, 1.0
+        with np.errstate(over="ignore"):
+            return blas1.magnitudes((entries - mirrored).ravel())[1], blas1.magnitudes(entries.ravel())[1]
+
+    @lazy
+    def _asymmetry(self) -> tuple[float, float]:
+        return self.measure_asymmetry() if self.shape[0] == self.shape[1] else (math.inf, 1.0)
+
     @lazy
     def is_hermitian(self) -> bool:
         """Whether A* = A exactly."""
-        return self.adjoint is self
+        return not self._asymmetry[0]
 
-    @lazy
+    @property
     def is_hermitian_to_rounding(self) -> bool:
         """Whether A* = A up to the rounding of the entries, as in a computed autocorrelation."""
-        if self.is_hermitian or self.shape[0] != self.shape[1]:
-            return self.is_hermitian
-        entry, mirrored = self.mirror_entries()
-        largest = blas1.magnitudes(self.entries.reshape(-1))[1]
-        if abs(entry.real - mirrored.real) > 2 * ROUNDING_UNITS * SINGLE_EPS * largest:
-            return False
-        adjoint = self.make_transpose(conjugate=True)  # not kept, since most callers have no use for it
-        return adjoint is None or (
-            adjoint.entries.shape == self.entries.shape and differ_by_rounding(self.entries, adjoint.entries)
-        )
-
-    def mirror_entries(self) -> tuple[complex, complex]:
-        """Some A[j, k] and A[k, j] of a square matrix. Most that are not Hermitian show it there at once."""
-        return 0, 0
+        return self.is_hermitian or is_rounding(*self._asymmetry, self.entries)
 
     # Sums, scaling and shifting
 

@@ -8,27 +8,25 @@ from typing import Any, Self
 import numpy as np
 
 from toepfast._core.arrays import REAL, Vector
-from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
 from toepfast._products.block import BlockCirculantProduct, Strip, block_product
-from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array
-from toepfast._simd.control import Index, choose, loop
+from toepfast._simd.control import Index, loop
 from toepfast._simd.staging import kernel
+from toepfast._simd.values import Real
 from toepfast._structures.base import BlockSizes, BlockwiseStructure, Kind
 from toepfast._vectors import blas1
 
 
 @kernel
-def _count_asymmetries(strip: Array, p: Index) -> Index:
-    """For how many entries of the blocks R[k] with k <= 0 it fails that R[k] = R[-k]*."""
-    count, blocks = Cell(Index.of(0)), strip.size // (p * p)
+def _asymmetry(strip: Array, p: Index) -> tuple[Real, Real]:
+    """Each block R[k] with k <= 0 is compared with R[-k]*."""
+    found, blocks = blas1.Asymmetry(), strip.size // (p * p)
     for i in loop(0, p):
         for k in loop(0, (blocks + 1) // 2):
             for j in loop(0, p):
-                own, other = strip[(i * blocks + k) * p + j], strip[((j + 1) * blocks - 1 - k) * p + i]
-                count.value += choose(blas1.emit_differ(own, other.conj()), 1, 0)
-    return count.value
+                found.include(strip[(i * blocks + k) * p + j], strip[((j + 1) * blocks - 1 - k) * p + i])
+    return found.result()
 
 
 class BlockStructure(BlockwiseStructure):
@@ -81,17 +79,8 @@ class BlockStructure(BlockwiseStructure):
             return None
         return type(self)(other.entries, other.rows)
 
-    @lazy
-    def is_hermitian(self) -> bool:
-        entries = self.entries
-        return self.holds_identity and not (
-            entries.size and _count_asymmetries(entries.ravel(), len(entries))
-        )
-
-    def mirror_entries(self) -> tuple[complex, complex]:
-        if not self.holds_identity:
-            return super().mirror_entries()
-        return self.entries.item(0, 0, -1), self.entries.item(-1, -1, 0)
+    def measure_asymmetry(self) -> tuple[float, float]:
+        return _asymmetry(self.entries.ravel(), len(self.entries)) if self.holds_identity else (math.inf, 1.0)
 
     def embedding(self) -> BlockCirculantProduct:
         """A block skew-circulant that embeds the matrix, with spectra of its own."""

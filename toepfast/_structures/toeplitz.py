@@ -9,19 +9,33 @@ import numpy as np
 
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
-from toepfast._products import toeplitz
 from toepfast._products.banded import BandedProduct
 from toepfast._products.base import Product
 from toepfast._products.block import Strip
 from toepfast._products.convolution import ConvolutionProduct
+from toepfast._products.toeplitz import (
+    DIRECT_COLUMNS,
+    band_of,
+    bandwidths,
+    embedded_product,
+    product_of_band,
+    toeplitz_product,
+)
 from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
-from toepfast._structures import base
+from toepfast._structures.base import (
+    SCALAR_KINDS,
+    BlockSizes,
+    BlockwiseStructure,
+    HalfPlaneBounds,
+    Kind,
+    NormBounds,
+    Structure,
+)
 from toepfast._vectors import blas1
-from toepfast._vectors.blas1 import is_conjugate_palindrome
 
 
 @kernel
@@ -38,11 +52,11 @@ def mean_row_sum(diagonals: Array) -> Real:
     return square.sqrt() / order
 
 
-class ToeplitzStructure(base.BlockwiseStructure):
+class ToeplitzStructure(BlockwiseStructure):
     """A Toeplitz matrix of any shape. Its entries are its `diagonals`."""
 
     name = "Toeplitz"
-    kind = base.Kind.TOEPLITZ
+    kind = Kind.TOEPLITZ
 
     def __init__(self, entries: Vector, shape: tuple[int, int]) -> None:
         super().__init__(entries, shape)
@@ -57,10 +71,10 @@ class ToeplitzStructure(base.BlockwiseStructure):
     @staticmethod
     def from_edges(column: Vector, row: Vector | None = None) -> ToeplitzStructure:
         """The matrix with this first column and first row. By default the row is the conjugate column."""
-        top = column.conj() if row is None else row
+        top = row if row is not None else column if column.dtype == REAL else column.conj()
         matrix = ToeplitzStructure(np.concatenate([top[:0:-1], column]), (column.size, top.size))
         if row is None:  # known without comparing the two halves
-            matrix.is_hermitian = column.dtype == REAL or not column[:1].imag.any()
+            matrix.is_hermitian = column.dtype == REAL or not (column.size and column.item(0).imag)
         return matrix
 
     @property
@@ -71,17 +85,15 @@ class ToeplitzStructure(base.BlockwiseStructure):
     @lazy
     def bandwidths(self) -> tuple[int, int]:
         """How far below the main diagonal, and how far above it, the last nonzero diagonals lie."""
-        diagonals, (rows, columns) = self.entries, self.shape
-        is_full = diagonals.item(0) and diagonals.item(-1)
-        return (rows - 1, columns - 1) if is_full else toeplitz.bandwidths(diagonals, columns)
+        return bandwidths(self.diagonals, self.shape[1])
 
     @property
     def diagonal_sign(self) -> float:
         return -1.0 if self.diagonals[self.shape[1] - 1].real < 0 else 1.0
 
     @property
-    def block_sizes(self) -> base.BlockSizes:
-        return base.BlockSizes(*self.shape, 1, 1)
+    def block_sizes(self) -> BlockSizes:
+        return BlockSizes(*self.shape, 1, 1)
 
     def strip(self) -> Strip:
         return Strip(self.diagonals[::-1].copy().reshape(1, -1, 1), self.shape[0] - 1, *self.shape)
@@ -95,7 +107,7 @@ class ToeplitzStructure(base.BlockwiseStructure):
         return np.ndarray(self.shape, self.dtype, self.diagonals, start, (size, -size)).copy()
 
     def make_product(self) -> Product:
-        return toeplitz.toeplitz_product(self.entries, self.shape[1])
+        return toeplitz_product(self.entries, self.shape[1])
 
     def make_transpose(self, conjugate: bool) -> Self | None:
         reversed_diagonals = self.entries[::-1].conj() if conjugate else self.entries[::-1]
@@ -104,17 +116,8 @@ class ToeplitzStructure(base.BlockwiseStructure):
             return None
         return type(self)(np.array(reversed_diagonals, order="C"), (columns, rows))
 
-    @lazy
-    def is_hermitian(self) -> bool:
-        rows, columns = self.shape
-        if rows != columns:
-            return False
-        return is_conjugate_palindrome(self.diagonals)
-
-    def mirror_entries(self) -> tuple[complex, complex]:
-        return self.diagonals.item(self.shape[0] % self.diagonals.size), self.diagonals.item(
-            self.shape[0] - 2
-        )
+    def measure_asymmetry(self) -> tuple[float, float]:
+        return blas1.asymmetry(self.diagonals)  # type: ignore[no-any-return]
 
     def hermitian_column(self) -> Vector:
         """The first column of (A + A*) / 2, for a square A. It must not be written to."""
@@ -125,7 +128,7 @@ class ToeplitzStructure(base.BlockwiseStructure):
     def with_entries(self, entries: Vector) -> Self:
         return type(self)(entries, self.shape)
 
-    def plus(self, other: base.Structure) -> base.Structure | None:
+    def plus(self, other: Structure) -> Structure | None:
         """Two different kinds of Toeplitz matrix, such as a circulant and a skew one, give a general one."""
         if isinstance(other, ToeplitzStructure) and other.name != self.name and other.shape == self.shape:
             return ToeplitzStructure(self.diagonals + other.diagonals, self.shape)
@@ -134,34 +137,32 @@ class ToeplitzStructure(base.BlockwiseStructure):
     def diagonal_index(self) -> int:
         return self.shape[1] - 1
 
-    def norm_bounds(self) -> Iterator[base.NormBounds]:
+    def norm_bounds(self) -> Iterator[NormBounds]:
         """max |t[k]| <= |A| <= sum |t[k]|, and then the `mean_row_sum`, which is close for positive t."""
         total, largest = blas1.magnitudes(self.diagonals)
-        yield base.NormBounds(largest, total)
-        yield base.NormBounds(lower=mean_row_sum(self.diagonals))
+        yield NormBounds(largest, total)
+        yield NormBounds(lower=mean_row_sum(self.diagonals))
 
     @lazy
     def embedding(self) -> ConvolutionProduct | None:
         """The product with a circulant or skew-circulant that embeds A, if it is worth its spectrum."""
         if isinstance(self.product, BandedProduct):
-            return toeplitz.embedded_product(*toeplitz.band_of(self.diagonals, self.shape[1]), self.shape)
+            return embedded_product(*band_of(self.diagonals, self.shape[1]), self.shape)
         return self.product if isinstance(self.product, ConvolutionProduct) else None
 
-    def half_plane_bounds(self) -> base.HalfPlaneBounds:
+    def half_plane_bounds(self) -> HalfPlaneBounds:
         embedding = self.embedding
         if embedding is None:
-            return base.HalfPlaneBounds()
-        return base.HalfPlaneBounds.of_spectrum(
-            embedding.spectrum, complex(self.entries[self.diagonal_index()])
-        )
+            return HalfPlaneBounds()
+        return HalfPlaneBounds.of_spectrum(embedding.spectrum, complex(self.entries[self.diagonal_index()]))
 
     def rounding_scale(self) -> float:
         return blas1.norm(self.diagonals)
 
 
-def as_toeplitz(A: base.Structure) -> ToeplitzStructure | None:
+def as_toeplitz(A: Structure) -> ToeplitzStructure | None:
     """A, if it is a Toeplitz matrix of any kind."""
-    return A if A.kind in base.SCALAR_KINDS else None  # type: ignore[return-value]  # faster than isinstance
+    return A if A.kind in SCALAR_KINDS else None  # type: ignore[return-value]  # faster than isinstance
 
 
 class BandStructure(ToeplitzStructure):
@@ -182,10 +183,10 @@ class BandStructure(ToeplitzStructure):
         return diagonals
 
     def make_product(self) -> Product:
-        if self.shape[1] <= toeplitz.DIRECT_COLUMNS:
+        if self.shape[1] <= DIRECT_COLUMNS:
             return super().make_product()
-        band, upper = toeplitz.band_of(self._band, self._upper + 1)  # without its zeros, as after a pickle
-        return toeplitz.product_of_band(band, upper, self.shape)
+        band, upper = band_of(self._band, self._upper + 1)  # without its zeros, as after a pickle
+        return product_of_band(band, upper, self.shape)
 
     def with_entries(self, entries: Vector) -> ToeplitzStructure:  # type: ignore[override]
         return ToeplitzStructure(entries, self.shape)

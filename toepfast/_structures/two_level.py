@@ -11,7 +11,7 @@ from toepfast._products.base import Product
 from toepfast._products.block import Strip
 from toepfast._products.two_level import HelicalProduct, OnTransposedImages
 from toepfast._structures.base import BlockSizes, BlockwiseStructure, HalfPlaneBounds, Kind
-from toepfast._vectors.blas1 import is_conjugate_palindrome
+from toepfast._vectors import blas1
 
 
 class TwoLevelStructure(BlockwiseStructure):
@@ -95,9 +95,8 @@ class TwoLevelStructure(BlockwiseStructure):
             return None
         return self.with_entries(np.array(flipped, order="C"))
 
-    @lazy
-    def is_hermitian(self) -> bool:
-        return is_conjugate_palindrome(self.entries.ravel())
+    def measure_asymmetry(self) -> tuple[float, float]:
+        return blas1.asymmetry(self.entries.ravel())  # type: ignore[no-any-return]
 
     def with_entries(self, entries: Vector) -> Self:
         return type(self)(entries)

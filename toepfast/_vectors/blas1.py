@@ -33,11 +33,11 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._runtime.cpu import WIDTH
-from toepfast._simd.accumulators import Cell, Largest, Sum
+from toepfast._simd.accumulators import Largest, Sum
 from toepfast._simd.arrays import Array, spans
-from toepfast._simd.control import Condition, Index, any_lane, choose, loop
+from toepfast._simd.control import Index, loop
 from toepfast._simd.staging import kernel
-from toepfast._simd.values import Real
+from toepfast._simd.values import Real, larger
 from toepfast._simd.views import RealView
 
 # Vectors from vectors
@@ -186,24 +186,30 @@ def finish_residuals(bs: Array, rs: Array, xs: Array, norms: Array) -> None:
         norms[2 * k], norms[2 * k + 1] = emit_finish_residual(b, r, x)
 
 
-def emit_differ(x: Any, y: Any) -> Condition:
-    """Whether two real or complex values differ in any lane. It takes no arithmetic."""
-    first, *rest = ((own <= other) & (own >= other) for own, other in zip(x.parts, y.parts, strict=True))
-    return any_lane(~(first & rest[0] if rest else first))
+class Asymmetry:
+    """Emits the largest part of A - A*, and the largest part of A, from pairs of mirrored entries."""
+
+    def __init__(self) -> None:
+        self._difference, self._size = Largest(width=WIDTH), Largest(width=WIDTH)
+
+    def include(self, entry: Any, mirrored: Any) -> None:
+        """One more pair, A[j, k] and A[k, j]."""
+        for own, other in zip(entry.parts, mirrored.conj().parts, strict=True):
+            self._difference.include(abs(own - other))
+            self._size.include(larger(abs(own), abs(other)))
+
+    def result(self) -> tuple[Real, Real]:
+        """The two figures."""
+        return self._difference.result(), self._size.result()
 
 
 @kernel
-def count_asymmetries(x: Array) -> Index:
-    """In how many SIMD vectors x differs from its conjugate reversal. It must not be empty."""
-    count, last = Cell(Index.of(0)), x.size - 1
-    for i in spans(last // 2 + 1, WIDTH):
-        count.value += choose(emit_differ(x[i], RealView(x).backwards(last)[i].conj()), 1, 0)
-    return count.value
-
-
-def is_conjugate_palindrome(x: Vector) -> bool:
-    """Whether x equals its `conjugate_reversal`."""
-    return not (x.size and count_asymmetries(x))
+def asymmetry(x: Array) -> tuple[Real, Real]:
+    """The `Asymmetry` of a matrix whose adjoint has the `conjugate_reversal` of its entries x."""
+    found = Asymmetry()
+    for i in spans((x.size + 1) // 2, WIDTH):
+        found.include(x[i], RealView(x).backwards(x.size - 1)[i])
+    return found.result()
 
 
 def packed_column(triangle: Array, k: Index) -> Array:

@@ -107,6 +107,8 @@ def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
             warn(_text_of(verdict))
         if verdict >= 0:
             return x
+    if r is not None and not math.isfinite(r.item(0)):  # which is not among the diagonals
+        return None
     if (outcome := _solve_item(ToeplitzStructure.from_edges(c, r), b, has_tried_kernel)) is None:
         return None
     if outcome.failure is not None:

@@ -82,6 +82,9 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
     shape: tuple[int, int]
     dtype: np.dtype
 
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        return object.__new__(cls)  # SciPy's would check, for each matrix, that the class has a product
+
     def _define(self, *args: Any, **kwargs: Any) -> None:
         """Set up from the constructor's arguments. A user's subclass may have another constructor."""
         raise NotImplementedError

@@ -237,9 +237,9 @@ def steps_within(kind: Kind, is_complex: bool, n: int, p: int, is_cg: bool, solv
 
 
 def refining(is_complex: bool, n: int, k: int) -> float:
-    """The cost of making an inverse from its generators and solving with it: all of `levinson` but n^2."""
+    """What an inverse and its solves add to an iteration: all of `levinson` but n^2 and the driver's cost."""
     terms = 1, 0, _n_log_n(n), 0, 0, k * _n_log_n(n)
-    return float(sum(map(mul, FACTORS[WIDTH]["levinson"][is_complex], terms)))
+    return float(sum(map(mul, FACTORS[WIDTH]["levinson"][is_complex], terms))) - cg(is_complex, 0, 1, 0)
 
 
 class Recursion(Enum):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_columns, as_numbers, check_finite
-from toepfast._core.arrays import COMPLEX, REAL, Vector, kernel_ready, part_by_part
+from toepfast._core.arrays import COMPLEX, REAL, Vector, part_by_part
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product, check_batch
 from toepfast._runtime.dask_tasks import as_dask_array, is_dask_array, solve_blocks
@@ -40,7 +40,7 @@ from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.messages import Caller, explain, warn
 from toepfast.solvers.methods import FACTORIZE_METHODS
 from toepfast.solvers.result import Status
-from toepfast.solvers.small.fast_paths import DenseFactors, SmallFactors
+from toepfast.solvers.small.fast_paths import DenseFactors, SmallFactors, solve_columns
 
 # The products with A, and as many with its inverse, that `condition_estimate` takes.
 _CONDITION_STEPS = 16
@@ -151,10 +151,7 @@ class Factorization:
         solver = self._plain_solver if active_tally.get() is None else self._make_solver()
         if solver is None or not b.size or (b.dtype.kind == "c" and dtype == REAL):
             return None
-        bs = kernel_ready(b.T, dtype)
-        xs = np.empty(bs.shape, dtype)
-        reports, all_accepted = solver.solve(bs.ravel(), xs.ravel(), for_form)
-        return (xs.T, reports) if all_accepted else None
+        return solve_columns(solver, b, dtype, for_form)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -59,6 +59,15 @@ def _case_of(system: LeastSquaresSystem, request: Request, wants_iterates: bool)
     )
 
 
+def _by_fast_path(A: Structure, b: Vector, damp: float, trace: Trace) -> Solution | None:
+    dtype = A.dtype if b.dtype == REAL else b.dtype
+    plan = fits(b, A) and lstsq_fast_paths(LeastSquaresCase(A.kind, A.shape, dtype != REAL, b.size // len(b)))
+    if not plan:
+        return None
+    method, answer = first_answer(plan, trace, A.scaled(0, dtype), kernel_ready(b, dtype), damp)
+    return answer and solution_from(answer, method, trace)
+
+
 def lstsq(
     A: SolvableOperator,
     b: ArrayLike,
@@ -125,21 +134,11 @@ def lstsq(
     options = check_options(rtol, maxiter, callback, raise_on_failure, Caller.LSTSQ)
     wants_iterates = not (rtol is None and maxiter is None and callback is None)
     trace: Trace = {}
-    if (
-        isinstance(preconditioner, str)
-        and preconditioner == method == "auto"
-        and x0 is None
-        and not wants_iterates
-    ):
+    is_default = isinstance(preconditioner, str) and preconditioner == method == "auto"
+    if is_default and x0 is None and not wants_iterates:
         b = as_numbers(b, "b")
-        if fits(b, matrix):
-            dtype = matrix.dtype if b.dtype == REAL else b.dtype
-            sizes = LeastSquaresCase(matrix.kind, matrix.shape, dtype != REAL, b.size // len(b))
-            if plan := lstsq_fast_paths(sizes):
-                problem_data = matrix.scaled(0, dtype), kernel_ready(b, dtype), float(damp)
-                name, answer = first_answer(plan, trace, *problem_data)
-                if answer is not None:
-                    return solution_from(answer, name, trace)
+        if (solution := _by_fast_path(matrix, b, float(damp), trace)) is not None:
+            return solution
     problem = Problem(matrix, b, x0, preconditioner, options)
     if problem.is_empty:
         return problem.nothing_to_solve("cgnr")

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_integer, as_numbers, check_finite
-from toepfast._core.arrays import Vector, differ_by_rounding, kernel_ready
+from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._products.lagged_sums import cross_sums
+from toepfast._structures.block import BlockStructure
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
 from toepfast.operators.block import as_blocks
 from toepfast.solvers.schur.gohberg_heinig import finish_definite
@@ -153,7 +154,7 @@ def levinson_whittle(acov: ArrayLike, order: int | None = None) -> VectorAutoreg
     of_covariance = exponents[:, None] + exponents
     R = _times_powers_of_two(kernel_ready(given[: steps + 1], given.dtype), -of_covariance)
     with np.errstate(all="ignore"):
-        if not differ_by_rounding(R[0], R[0].T.conj()):
+        if not BlockStructure.from_edges(R[:1]).is_hermitian_to_rounding:
             raise ValueError("acov[0] must be a covariance matrix, but is not Hermitian")
         recursion = definite_recursion(R.swapaxes(0, 1), 1.0)
         polynomials = run_stepwise(recursion)

@@ -57,7 +57,7 @@ def test_a_column_that_needs_scaling_goes_to_the_general_solver(rng, scale):
 def test_a_small_solve_is_one_recursion_and_reports_it(rng, kind, columns, set_costs):
     set_costs(small_kernel=lambda *sizes: 0)
     A, b = kind(normal(rng, 12), normal(rng, 12)), normal(rng, (12, *columns), complex)
-    assert kernels_of(lambda: tf.solve(A, b)) == {"magnitudes", "solve_small", "levinson_solve"}
+    assert kernels_of(lambda: tf.solve(A, b)) == {"asymmetry", "solve_small", "levinson_solve"}
     s = tf.solve(A, b)
     assert (s.method, s.converged, s.residuals.shape) == ("levinson", True, (s.iterations + 1, *columns))
     assert np.allclose(s.residuals[0], np.linalg.norm(b, axis=0))

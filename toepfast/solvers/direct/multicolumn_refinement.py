@@ -39,7 +39,7 @@ from toepfast._simd.staging import job_kernel, with_tally
 from toepfast._simd.values import Real, select
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
-from toepfast._vectors.scaling import SAFE_EXPONENT, times_power_of_two
+from toepfast._vectors.scaling import LARGEST_UNSCALED, times_power_of_two
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.refinement import target_of
 from toepfast.solvers.framework.convergence import condition_shown, meets_tolerance
@@ -84,7 +84,7 @@ def rule_for_forms(rule: Rule) -> Rule:
 def _rule_for(inverse: Inverse, rtol: float | None) -> Rule:
     if inverse.accuracy is Accuracy.NORMWISE:
         return make_rule(inverse.matrix_norm, target_of(inverse), rtol)
-    return make_rule(inverse.matrix_norm, tolerances.BACKWARD_ERROR, rtol, 2.0**SAFE_EXPONENT)
+    return make_rule(inverse.matrix_norm, tolerances.BACKWARD_ERROR, rtol, LARGEST_UNSCALED)
 
 
 @job_kernel
@@ -124,8 +124,8 @@ def judge_columns(
         is_accepted = (
             meets_tolerance(r_norm, scale, b_norm, rtol, backward_error)
             & (condition_shown(matrix_norm, x_norm, b_norm, r_norm) < largest_condition)
-            & (b_norm > 2.0**-SAFE_EXPONENT)
-            & (b_norm < 2.0**SAFE_EXPONENT)
+            & (b_norm > 1 / LARGEST_UNSCALED)
+            & (b_norm < LARGEST_UNSCALED)
         )
         report[ERROR] = select(is_accepted, r_norm / scale, Real.constant(math.nan))
         with when((b_norm <= 0) & (r_norm <= 0)):  # b is zero, unless its square has underflowed

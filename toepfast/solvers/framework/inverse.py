@@ -34,7 +34,7 @@ class Determinant(NamedTuple):
     def of_pivots(pivots: Vector, sign: complex = 1) -> "Determinant":
         """The product of some numbers, none of them zero, and a sign."""
         sizes = np.abs(pivots)
-        logabsdet = float(np.log(sizes).sum())
+        logabsdet = float(np.add.reduce(np.log(sizes)))
         if pivots.dtype.kind == "c":
             phase = complex(np.prod(pivots / sizes))
             return Determinant(sign * phase / abs(phase), logabsdet)

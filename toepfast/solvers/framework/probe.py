@@ -65,7 +65,7 @@ def contracts(
 def overlap_with_reverse(x: Vector) -> float:
     """sum(|x[k]| |x[n - 1 - k]|) / |x|^2. It is near 1 unless the large entries lie towards one end."""
     sizes = np.abs(x)
-    largest = sizes.max()
+    largest = np.maximum.reduce(sizes)
     if not 0 < largest < math.inf:
         return 1.0
     sizes /= largest

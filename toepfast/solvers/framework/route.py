@@ -168,7 +168,7 @@ def record(trace: Trace, route: Route, outcome: str) -> None:
 def first_answer(plan: Iterable[Route], trace: Trace, subject: object, *more: object) -> tuple[str, Any]:
     """Run routes until one answers. Returns its method and its answer, which is None if none did."""
     for route in plan:
-        if route.gate is None or route.gate.holds(subject):
+        if route.applies_to(subject):
             answer = route.run(subject, *more)
             record(trace, route, "failed" if answer is None else "answered")
             if answer is not None:
@@ -199,7 +199,7 @@ class Attempt:
 
     @property
     def inverse(self) -> Inverse | None:
-        """The inverse that it solves with, if it has one. Asking may compute it."""
+        """The inverse that it solves with, if it has one."""
         return None
 
     @property

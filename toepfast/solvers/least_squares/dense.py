@@ -161,5 +161,5 @@ def solve_densely(A: Structure, b: Vector, damp: float) -> Answer | None:
 def _column_norms(block: Vector) -> list[float]:
     if block.shape[1] == 1:
         return [norm(block.ravel())]
-    norms: list[float] = np.sqrt(np.einsum("ij,ij->j", block.conj(), block).real).tolist()
+    norms: list[float] = np.sqrt(np.vecdot(block.T, block.T).real).tolist()
     return norms

@@ -228,7 +228,7 @@ def preconditioned(
 
     def route(name: str, method: _SetUp, afresh: bool) -> Plan:
         def set_up(work: Work, state: LeastSquaresState) -> Solver | None:
-            return method(work.parts.setdefault(way, _Parts(work, way)), state)
+            return method(work.parts.get(way) or work.parts.setdefault(way, _Parts(work, way)), state)
 
         return (_iteration(name + way.suffix, set_up, afresh, patience),)
 

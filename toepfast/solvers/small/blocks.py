@@ -205,7 +205,7 @@ class SmallBlockInverse(NamedTuple):
 
     def determinant(self) -> Determinant:
         """The product of the pivots."""
-        return Determinant(1, float(np.log(self.data[-self.p * self.blocks :].real).sum()))
+        return Determinant(1, float(np.add.reduce(np.log(self.data[-self.p * self.blocks :].real))))
 
 
 def invert_if_definite(A: Structure) -> SmallBlockInverse | None:

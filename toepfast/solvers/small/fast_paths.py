@@ -25,6 +25,7 @@ from toepfast.solvers.direct.multicolumn_refinement import (
     ERROR,
     REPORT_SIZE,
     STEPS,
+    CompiledSolver,
     Rule,
     make_rule,
     refine_in_python,
@@ -115,8 +116,8 @@ def _answer(x: Vector, reports: Vector, rtol: float | None, condition: float = 0
     if x.ndim == 1:
         residuals, error = reports[: int(reports.item(STEPS)) + 1], reports.item(ERROR)
     else:
-        table = reports.reshape(-1, REPORT_SIZE).T
-        residuals, error = table[: int(table[STEPS].max()) + 1], float(table[ERROR].max())
+        steps, error = (max(reports[field::REPORT_SIZE].tolist()) for field in (STEPS, ERROR))
+        residuals = reports.reshape(-1, REPORT_SIZE).T[: int(steps) + 1]
     if rtol is not None and not np.all(residuals[-1] <= rtol * residuals[0]):
         return None
     return Answer(x, residuals, error, condition)
@@ -135,16 +136,22 @@ def _by_kernel(may_be_singular: bool, A: ToeplitzStructure, b: Vector, rtol: flo
     return _answer(x, reports, rtol, verdict) if verdict == 0 or (may_be_singular and verdict > 0) else None
 
 
+def solve_columns(
+    solver: CompiledSolver | DenseFactors, b: Vector, dtype: np.dtype, for_form: bool = False
+) -> tuple[Vector, Vector] | None:
+    """x and its reports, for a vector or a block b. None unless every column is accepted."""
+    bs = kernel_ready(b.T, dtype)
+    xs = np.empty(bs.shape, dtype)
+    reports, is_accepted = solver.solve(bs.ravel(), xs.ravel(), for_form)
+    return (xs.T, reports) if is_accepted else None
+
+
 def solving_with(route: Route) -> Route:
     """The fast path that factors by another, and solves with what that leaves."""
 
     def solve(A: Structure, b: Vector, rtol: float | None) -> Answer | None:
-        if (factors := route.run(A)) is None:
-            return None
-        bs = kernel_ready(b.T, A.dtype)
-        xs = np.empty(bs.shape, A.dtype)
-        reports, is_accepted = factors.solver().solve(bs.ravel(), xs.ravel())
-        return _answer(xs.T, reports, rtol) if is_accepted else None
+        solved = (factors := route.run(A)) and solve_columns(factors.solver(), b, A.dtype)
+        return _answer(solved[0], solved[1], rtol) if solved else None
 
     return route._replace(run=solve)
 
