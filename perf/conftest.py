@@ -100,7 +100,9 @@ def pytest_sessionfinish(session, exitstatus):
         is_whole = exitstatus == pytest.ExitCode.OK and not session.config.getoption("keyword")
         data = {"is_whole": is_whole, **_figures.as_data()}
         rounded = json.loads(json.dumps(data), parse_float=lambda text: float(f"{float(text):.4g}"))
-        Path(file).write_text(json.dumps(rounded, separators=(",", ":")).replace("},{", "},\n{") + "\n")
+        Path(file).write_text(
+            json.dumps(rounded, separators=(",", ":")).replace("},{", "},\n{") + "\n", encoding="utf-8"
+        )
     if not all(target.is_met(figures.values()) for target, figures in _figures.by_target.items()):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 

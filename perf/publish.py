@@ -182,12 +182,12 @@ def plot_solve_times(bench: dict[str, Any], file: Path) -> None:
 
 
 def main() -> None:
-    run = json.loads((ROOT / "perf/figures.json").read_text())
+    run = json.loads((ROOT / "perf/figures.json").read_text(encoding="utf-8"))
     if not run["is_whole"] or run["bench"] is None:
         sys.exit("perf/figures.json is not from a whole run; run pytest perf --figures perf/figures.json")
     parts = parts_of_pages(run)
     for path in (ROOT / page for page in PAGES):
-        path.write_text(filled(path.read_text(), parts))
+        path.write_text(filled(path.read_text(encoding="utf-8"), parts), encoding="utf-8")
     plot_results(run["bench"], str(ROOT / "docs/performance.png"))
     plot_solve_times(run["bench"], ROOT / "docs/speed.png")
 

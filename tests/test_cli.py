@@ -42,7 +42,9 @@ def test_the_demo_times_no_compilation():
 
 
 def test_runs_as_a_module():
-    done = subprocess.run([sys.executable, "-m", "toepfast", "--version"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "toepfast", "--version"], capture_output=True, text=True, encoding="utf-8"
+    )
     assert (done.returncode, done.stdout) == (0, f"toepfast {tf.__version__}\n")
 
 

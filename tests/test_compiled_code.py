@@ -291,7 +291,7 @@ except np.linalg.LinAlgError:
 
 @pytest.mark.environment
 def test_a_cached_parallel_loop_in_later_processes_on_each_threading_layer(tmp_path):
-    (tmp_path / "user.py").write_text(USER)
+    (tmp_path / "user.py").write_text(USER, encoding="utf-8")
     program = PROGRAM.format(folder=str(tmp_path))
     layers = ["workqueue", "workqueue"]
     if sys.platform == "linux":

@@ -51,7 +51,7 @@ def test_example(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     copy = Path("examples", script.name)  # so that the manual's own picture is not drawn over
     copy.parent.mkdir()
-    copy.write_text(script.read_text())
+    copy.write_text(script.read_text(encoding="utf-8"), encoding="utf-8")
     found = runpy.run_path(str(copy))
     plt.close("all")
     assert CLAIMS[script.stem](found)

@@ -50,7 +50,7 @@ def megabytes(field):
     ],
 )
 def test_a_child_solves_after_its_parent_used_threads(tmp_path, method, parent):
-    (tmp_path / "host.py").write_text(LARGE_SOLVE)
+    (tmp_path / "host.py").write_text(LARGE_SOLVE, encoding="utf-8")
     program = f"""
     import multiprocessing, sys, numba, numpy as np
     from concurrent.futures import ProcessPoolExecutor

@@ -19,15 +19,17 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def snippets(language):
     return [
-        text for page in PAGES for text in re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+        text
+        for page in PAGES
+        for text in re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
     ]
 
 
 def test_the_figures_are_those_of_the_stored_run(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "perf")
     publish = importlib.import_module("publish")
-    parts = publish.parts_of_pages(json.loads((ROOT / "perf/figures.json").read_text()))
-    pages = [(ROOT / page).read_text() for page in publish.PAGES]
+    parts = publish.parts_of_pages(json.loads((ROOT / "perf/figures.json").read_text(encoding="utf-8")))
+    pages = [(ROOT / page).read_text(encoding="utf-8") for page in publish.PAGES]
     assert [publish.filled(page, parts) for page in pages] == pages
     assert all(any(part in page for page in pages) for part in parts.values())
 
@@ -39,7 +41,10 @@ def test_the_table_of_operations():
     samples["BlockToeplitz"] = tf.BlockToeplitz(np.reshape(column, (3, 1, 1)))
     samples["Toeplitz2D"] = tf.Toeplitz2D.symmetric([column])
     section = (
-        (ROOT / "docs/operators.md").read_text().split("## What each kind supports")[1].split("\n## ")[0]
+        (ROOT / "docs/operators.md")
+        .read_text(encoding="utf-8")
+        .split("## What each kind supports")[1]
+        .split("\n## ")[0]
     )
     header, _, *rows = (
         line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("|")
@@ -60,7 +65,7 @@ def test_the_table_of_operations():
 
 
 def test_code_that_is_no_doctest_is_the_packages_own():
-    sources = (ast.parse(path.read_text()) for path in (ROOT / "toepfast").rglob("*.py"))
+    sources = (ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "toepfast").rglob("*.py"))
     statements = {ast.dump(node) for tree in sources for node in tree.body}
     quoted = [ast.dump(node) for text in snippets("python") for node in ast.parse(text).body]
     assert len(quoted) == 2
@@ -76,7 +81,10 @@ def test_the_commands_have_valid_arguments(command):
 
 
 def test_every_page_is_on_the_site_and_in_the_readme():
-    index, readme = (ROOT / "docs/index.md").read_text(), (ROOT / "README.md").read_text()
+    index, readme = (
+        (ROOT / "docs/index.md").read_text(encoding="utf-8"),
+        (ROOT / "README.md").read_text(encoding="utf-8"),
+    )
     for page in {page.stem for page in PAGES[1:]} - {"index", "changelog"}:
         assert f"\n{page}\n" in index
         assert f"(docs/{page}.md)" in readme

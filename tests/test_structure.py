@@ -54,13 +54,15 @@ LAYERS = {
         {"driver"},
         {"plans"},
         {"stationary"},
-        {"methods"},
+        {"methods", "series"},
         {"solve", "lstsq", "factorization", "autoregression", "vector_autoregression", "cholesky"},
     ],
 }
 
 SOURCES = {
-    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(path.read_text())
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
     for path in PACKAGE.rglob("*.py")
 }
 
@@ -189,7 +191,7 @@ def test_the_structure_is_not_among_the_public_members(A):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_public_names_have_an_example_and_are_in_the_manual(name):
     assert name in RESULT_TYPES or ">>>" in PUBLIC[name].__doc__
-    manual = (Path(__file__).parent.parent / "docs" / "api.md").read_text()
+    manual = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
     assert re.search(rf"`{name.rpartition('.')[2]}[`(]", manual)
 
 
@@ -232,7 +234,11 @@ def test_every_install_command_for_a_clone_is_editable():
     # A plain install leaves Numba's cache in site-packages, where it would hide a later editable one.
     root = Path(__file__).parent.parent
     pages = [root / "README.md", *root.glob("docs/*.md"), *PACKAGE.rglob("*.py")]
-    options = {found for page in pages for found in re.findall(r'pip install (\S*) ?"?\.', page.read_text())}
+    options = {
+        found
+        for page in pages
+        for found in re.findall(r'pip install (\S*) ?"?\.', page.read_text(encoding="utf-8"))
+    }
     assert options == {"-e"}
 
 

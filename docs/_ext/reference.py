@@ -94,7 +94,7 @@ def _write_pages(app: Sphinx) -> None:
         if path.stem not in pages:
             path.unlink()
     for name, text in pages.items():
-        (folder / f"{name}.rst").write_text(text)
+        (folder / f"{name}.rst").write_text(text, encoding="utf-8")
 
 
 def _link_docstring(_app: Sphinx, what: str, _name: str, value: Any, _options: Any, lines: list[str]) -> None:

@@ -17,7 +17,7 @@ from toepfast.cli import main
 from toepfast.solvers.stationary.cscs import SteppedCSCS
 from toepfast.solvers.stationary.cscs_bases import XShapedPart
 
-MANUAL = (Path(__file__).parents[2] / "docs/flops.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/flops.md").read_text(encoding="utf-8")
 
 
 def test_the_claims_hold(capsys, tmp_path):

@@ -58,4 +58,4 @@ def test_the_command(capsys, monkeypatch, tmp_path):
     assert printed.out.count(", Table ") == len(TABLES)
     assert "33 (32)  39 (38)" in printed.out
     assert "Recomputing [###" in printed.err
-    assert "Spectral radius" in (tmp_path / "curves.svg").read_text()
+    assert "Spectral radius" in (tmp_path / "curves.svg").read_text(encoding="utf-8")

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from support import wide
 from support.references import EPS, normal, relative_error
 
 from toepfast._fft import split_radix
@@ -20,14 +21,11 @@ TASKS = [1, 2, 3, 4, 7, 16, 64]
 LEAVES = (Op.PRODUCT_LEAF, Op.TRANSFORM_LEAF)
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).eps >= EPS, reason="long double is no wider than double")
 @pytest.mark.parametrize("n", [1, 2, 3, 7, 8, 360, 4097, 2**32, 10**12 + 1])
 def test_roots_against_long_double(rng, n):
     numerators = rng.integers(-5 * n, 5 * n, 2000)
-    angles = 8 * np.arctan(np.longdouble(1)) * (numerators % n) / n
-    roots = unit_roots(numerators, n)
-    assert np.abs(roots.real - np.cos(angles)).max() <= EPS
-    assert np.abs(roots.imag - np.sin(angles)).max() <= EPS
+    errors = (wide.unit_roots(numerators, n) - unit_roots(numerators, n)).high
+    assert np.abs(errors.view(float)).max() <= EPS
 
 
 def test_roots_on_the_axes_are_exact():

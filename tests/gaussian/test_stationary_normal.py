@@ -45,7 +45,7 @@ def problem(acov, pattern):
 
 
 def assert_agrees(N, y, dacov, tolerance):
-    dense = dense_gaussian(N.acov, N.observed, y, dacov, np.float64)
+    dense = dense_gaussian(N.acov, N.observed, y, dacov)
     for name, ours in quantities(N, y, dacov).items():
         assert np.linalg.norm(ours - dense[name]) <= tolerance * np.linalg.norm(dense[name]), name
 
@@ -54,10 +54,10 @@ def assert_agrees(N, y, dacov, tolerance):
 @pytest.mark.parametrize("condition", [10, 1e6, 1e12])
 @pytest.mark.parametrize("family", covariances.FAMILIES)
 def test_as_accurate_as_dense_cholesky(family, condition, pattern, set_costs):
-    set_costs(FEW_OBSERVED=0)  # long double is too slow for a longer series
+    set_costs(FEW_OBSERVED=0)  # the exact reference is too slow for a longer series
     acov = family(100, condition)
     observed, y, dacov = problem(acov, pattern)
-    dense, exact = (dense_gaussian(acov, observed, y, dacov, dtype) for dtype in (np.float64, np.longdouble))
+    dense, exact = (dense_gaussian(acov, observed, y, dacov, is_wide) for is_wide in (False, True))
     for name, ours in quantities(tf.StationaryNormal(acov, observed), y, dacov).items():
         assert_like_dense(ours, dense[name], exact[name], name)
 

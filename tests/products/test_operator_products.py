@@ -14,6 +14,7 @@ from support.references import (
     relative_error,
     wrapped_row,
 )
+from support.wide import wide
 
 import toepfast as tf
 from toepfast._fft.sizes import GRANULE, is_fast
@@ -65,11 +66,10 @@ def test_largest_sizes(rng, dtype, n):
     check(*next(structures(rng, n, dtype)), integers(rng, n, dtype))
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="long double is no wider than double")
 @pytest.mark.parametrize("n", [33, 100, 599, 1500])
 def test_full_precision_data_against_the_sum_in_long_double(rng, n):
     c, r, x = normal(rng, (3, n))
-    expected = scipy.linalg.toeplitz(c, r).astype(np.longdouble) @ x
+    expected = (wide(scipy.linalg.toeplitz(c, r)) @ x).high
     assert relative_error(tf.Toeplitz(c, r) @ x, expected) < PRODUCT_ERROR
 
 

@@ -40,7 +40,10 @@ def multiply(place, before="", **environment):
 
 def turn_sums_into_differences(package):
     source = package / "_simd" / "values.py"
-    source.write_text(source.read_text().replace('_arithmetic("fadd"', '_arithmetic( "fsub"'))
+    source.write_text(
+        source.read_text(encoding="utf-8").replace('_arithmetic("fadd"', '_arithmetic( "fsub"'),
+        encoding="utf-8",
+    )
 
 
 @pytest.mark.environment
@@ -54,7 +57,7 @@ def test_an_edit_to_any_kernel_source_renews_the_cache(tmp_path):
     turn_sums_into_differences(package)
     assert [run(), run()] == ["0.0 True", "0.0 False"]
     source = package / "solvers" / "direct" / "levinson.py"
-    source.write_text(source.read_text() + "# an edit two folders down\n")
+    source.write_text(source.read_text(encoding="utf-8") + "# an edit two folders down\n", encoding="utf-8")
     assert run() == "0.0 True"
 
 

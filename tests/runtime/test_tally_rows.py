@@ -40,7 +40,7 @@ def outside_function(x):
 
 
 def test_only_the_kernels_of_the_package_are_cached(tmp_path):
-    (tmp_path / "outside.py").write_text(OUTSIDE)
+    (tmp_path / "outside.py").write_text(OUTSIDE, encoding="utf-8")
     program = f"""
     import sys, numpy as np
     sys.path.insert(0, {str(tmp_path)!r})

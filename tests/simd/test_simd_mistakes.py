@@ -214,7 +214,10 @@ def jumps_out_of_when(source):
 def test_no_kernel_jumps_out_of_a_when():
     # Python would take the jump at compile time, whatever the condition, and `when` cannot notice that.
     assert jumps_out_of_when("with when(c):\n return\nwith share.once():\n continue") == [2, 4]
-    found = {path: jumps_out_of_when(path.read_text()) for path in Path(tf.__file__).parent.rglob("*.py")}
+    found = {
+        path: jumps_out_of_when(path.read_text(encoding="utf-8"))
+        for path in Path(tf.__file__).parent.rglob("*.py")
+    }
     assert {path: lines for path, lines in found.items() if lines} == {}
 
 

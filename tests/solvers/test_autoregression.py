@@ -8,6 +8,7 @@ import scipy.linalg
 import scipy.signal
 from statsmodels.tsa import stattools
 from support import gallery
+from support.covariances import exact_covariances
 from support.references import EPS, backward_error, normal, relative_error
 
 import toepfast as tf
@@ -159,11 +160,9 @@ class TestAutocovariance:
     def test_against_the_sum_in_higher_precision(self, rng, dtype, n, lags, kernel):
         x = normal(rng, (3, n), dtype) + 100
         with tf.count_flops() as flops:
-            found = tf.autocovariance(x, lags)
+            found = tf.autocovariance(x, lags, axis=-1)
         assert n == 1 or f"autocovariance_by_{kernel}" in flops.by_kernel
-        z = x.astype(np.clongdouble)
-        z -= z.mean(axis=1, keepdims=True)
-        expected = np.transpose([(z[:, k:] * z[:, : n - k].conj()).sum(axis=1) / n for k in range(lags + 1)])
+        expected = [exact_covariances(row[:, None], lags)[:, 0, 0] for row in x]
         assert np.abs(found - expected).max() <= 100 * EPS
         assert not found[:, 0].imag.any()
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from support import covariances, gallery
-from support.covariances import assert_like_dense, long_cholesky, substitute
+from support.covariances import assert_like_dense, substitute, wide_cholesky
 
 import toepfast as tf
 from toepfast.solvers import tolerances
@@ -31,7 +31,7 @@ def images(L, Z):
 
 @pytest.fixture(params=["wide steps alone", "wide steps and a tree"])
 def route(request, monkeypatch, set_costs):
-    """Long double is too slow for the orders at which the tree takes over."""
+    """The exact reference is too slow for the orders at which the tree takes over."""
     if "tree" in request.param:
         monkeypatch.setattr(tolerances, "FEWEST_HEAD_STEPS", 64)
         set_costs(LARGEST_STEPWISE_LATTICE=64, double_double_factor=lambda is_complex, n: np.inf)
@@ -46,7 +46,7 @@ def test_as_accurate_as_dense_cholesky(family, condition):
         L, Z, dense = tf.cholesky(tf.Toeplitz(c)), random(n, 3), scipy.linalg.toeplitz(c)
         ours = [L @ Z, L.H @ Z, L.inv() @ Z, L.inv().H @ Z]
         for results in zip(
-            ours, images(np.linalg.cholesky(dense), Z), images(long_cholesky(dense), Z), strict=True
+            ours, images(np.linalg.cholesky(dense), Z), images(wide_cholesky(dense), Z), strict=True
         ):
             assert_like_dense(*results)
 

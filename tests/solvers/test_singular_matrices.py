@@ -8,6 +8,7 @@ import pytest
 import scipy.linalg
 from support.entry_points import AUTOMATIC, named
 from support.references import EPS, normal
+from support.wide import wide
 
 import toepfast as tf
 
@@ -26,7 +27,7 @@ def tone_autocorrelation(hertz, lags):
 
 
 def residual_share(c, x, b):
-    return np.linalg.norm(scipy.linalg.toeplitz(c).astype(np.longdouble) @ x - b) / np.linalg.norm(b)
+    return np.linalg.norm((wide(scipy.linalg.toeplitz(c)) @ x - b).high) / np.linalg.norm(b)
 
 
 @pytest.mark.parametrize("entry", ENTRIES)

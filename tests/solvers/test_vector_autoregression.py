@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.blocks import dense_blocks, sample_covariances
+from support.covariances import exact_covariances
 from support.references import EPS, normal, relative_error
 
 import toepfast as tf
@@ -16,9 +17,7 @@ import toepfast as tf
 )
 def test_cross_covariance_is_its_defining_sum(rng, dtype, n, p, lags, demean):
     x = normal(rng, (p, n), dtype).T + 1
-    wide = x.astype(np.result_type(x, np.longdouble))
-    wide -= demean * wide.mean(axis=0)
-    expected = [wide[k:].T @ wide[: n - k].conj() / n for k in range(n if lags is None else lags + 1)]
+    expected = exact_covariances(x, n - 1 if lags is None else lags, demean)
     R = tf.cross_covariance(x, lags, demean)
     assert np.abs(R - expected).max() < 30 * EPS
     assert np.array_equal(R[0], R[0].T.conj())

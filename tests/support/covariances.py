@@ -1,7 +1,9 @@
-"""Autocovariances of a chosen condition, and dense Cholesky in long double."""
+"""Autocovariances of a chosen condition, and dense Cholesky in higher precision."""
 
 import numpy as np
 import scipy.linalg
+
+from support.wide import Wide, rounded, wide
 
 
 def _with_noise(c, condition):
@@ -46,24 +48,24 @@ def overdifferenced(n, condition):
 FAMILIES = [gaussian, band_limited, sinusoids, matern, near_unit_root, seasonal, overdifferenced]
 
 
-def long_cholesky(dense):
+def wide_cholesky(dense):
     """L, by columns."""
-    L = np.array(dense, np.result_type(dense, np.longdouble))
+    L = wide(np.tril(dense))
     for k in range(len(L)):
-        L[k:, k] -= L[k:, :k] @ L[k, :k].conj()
-        L[k:, k] /= np.sqrt(L[k, k].real)
-    return np.tril(L)
+        column = L[k:, k] - L[k:, :k] @ L[k, :k].conj()
+        L[k:, k] = column / column[0].real.sqrt()
+    return L
 
 
 def substitute(L, B, adjoint=False):
     """L^-1 B or L^-* B, in the precision of L."""
-    if L.dtype in (np.float64, np.complex128):
+    if not isinstance(L, Wide):
         return scipy.linalg.solve_triangular(L, B, lower=True, trans=2 * adjoint)
     if adjoint:
         return substitute(L.conj().T[::-1, ::-1], B[::-1])[::-1]
-    X = np.array(B, np.result_type(L, B))
+    X = wide(B) * np.ones((), L.high.dtype)
     for k in range(len(L)):
-        X[k] = (X[k] - L[k, :k] @ X[:k]) / L[k, k]
+        X[k] = (X[k] - L[k, :k] @ X[:k]) / L[k, k].real
     return X
 
 
@@ -80,32 +82,42 @@ def masks(n, rng):
     }
 
 
-def dense_gaussian(acov, observed, y, dacov, dtype):
-    """Every quantity of `StationaryNormal`, by a dense Cholesky factor in double or in long double."""
+def dense_gaussian(acov, observed, y, dacov, is_wide=False):
+    """Every quantity of `StationaryNormal`, by a dense Cholesky factor in double or in higher precision."""
     o, m, n = np.flatnonzero(observed), np.flatnonzero(~observed), len(acov)
-    lags = np.abs(o[:, None] - o)
-    acov = acov.astype(dtype)
-    L = np.linalg.cholesky(acov[lags]) if dtype == np.float64 else long_cholesky(acov[lags])
+    lags, ones = np.abs(o[:, None] - o), np.ones(o.size)
+    L = (wide_cholesky if is_wide else np.linalg.cholesky)(acov[lags])
     w, W = substitute(L, y[o]), substitute(L, np.eye(o.size))
     z = substitute(L, w, adjoint=True)
-    gradient = np.zeros(n, dtype)
-    np.add.at(gradient, lags, (np.outer(z, z) - W.T @ W) / 2)
+    # Row j has the terms of row j of the covariance, by their signed lag.
+    terms = (wide if is_wide else np.asarray)(np.zeros((o.size, 2 * n - 1)))
+    terms[np.arange(o.size)[:, None], o[:, None] - o + n - 1] = (z[:, None] * z - W.T @ W) * 0.5
+    sums = ones @ terms
     whitened = [substitute(L, substitute(L, d[lags]).T) for d in dacov]
     across = substitute(L, acov[np.abs(o[:, None] - m)])
+    roots = L[np.diag_indices(o.size)]
     return {
-        "logpdf": -(w @ w + o.size * np.log(2 * np.arccos(dtype(-1)))) / 2 - np.log(L.diagonal()).sum(),
+        "logpdf": (w @ w + o.size * np.log(2 * np.pi)) * -0.5
+        - ones @ (roots.log() if is_wide else np.log(roots)),
         "solve": z,
-        "gradient": gradient,
+        "gradient": sums[n - 1 :] + sums[n - 1 :: -1] * (np.arange(n) > 0),
         "gradient in y": -z,
-        "fisher": np.array([[(a * b).sum() / 2 for a in whitened] for b in whitened]),
+        "fisher": np.array([[rounded(ones @ (a * b) @ ones) / 2 for a in whitened] for b in whitened]),
         "mean": w @ across,
-        "variance": acov[0] - (across**2).sum(axis=0),
+        "variance": acov[0] - ones @ (across * across),
     }
 
 
 def assert_like_dense(ours, dense, exact, name=""):
     """Within 30 times the error of dense Cholesky, or else of rounding the result."""
     ours_error, dense_error, size = (
-        np.linalg.norm(np.ravel(x)) for x in (ours - exact, dense - exact, exact)
+        np.linalg.norm(np.ravel(rounded(x))) for x in (ours - exact, dense - exact, exact)
     )
     assert ours_error <= 30 * max(dense_error, np.finfo(float).eps * size), name
+
+
+def exact_covariances(x, lags, demean=True):
+    """The defining sums of `cross_covariance`, rounded only at the end."""
+    n, z = len(x), wide(x)
+    z = z - z.sum() / n if demean else z
+    return np.array([(z[k:].T @ z[: n - k].conj() / n).high for k in range(lags + 1)])

@@ -7,6 +7,7 @@ import pytest
 
 import toepfast as tf
 from support.references import poison_scratch
+from support.wide import wide
 
 KINDS = ["dct", "dst"]
 NORMS = [None, "backward", "ortho", "forward"]
@@ -34,13 +35,19 @@ DEFINITIONS = {
 
 
 def defining_sum(kind, type, x, rows=None):
-    """In long double, along the first axis."""
+    """Along the first axis. Its only errors are the roundings of the cosines and of the result."""
     (angle, singles), n = DEFINITIONS[kind, type], len(x)
     numerators, denominator = angle(np.arange(n), np.arange(n)[rows or slice(None), None], n)
-    angles = np.arccos(np.longdouble(-1)) * np.arange(2 * denominator) / denominator
-    matrix = 2 * (np.cos if kind == "dct" else np.sin)(angles)[numerators % (2 * denominator)]
+    quarter = np.arange(denominator + 1)  # of a turn, in which neither function's argument passes pi / 4
+    smaller = np.pi * np.minimum(quarter, denominator - quarter) / (2 * denominator)
+    cosines = np.where(2 * quarter <= denominator, np.cos(smaller), np.sin(smaller))
+    half = np.concatenate([cosines[:-1], -cosines[:0:-1]])
+    matrix = (
+        2
+        * np.concatenate([half, -half])[(2 * numerators - denominator * (kind == "dst")) % (4 * denominator)]
+    )
     matrix[:, singles] /= 2
-    return matrix @ x
+    return (wide(matrix) @ x).high
 
 
 def ours(name):

@@ -1,4 +1,4 @@
-"""Every entry point against dense LAPACK, long double and SciPy, on random problems.
+"""Every entry point against dense LAPACK, higher precision and SciPy, on random problems.
 
 A problem is a seed. It makes a matrix and a right-hand side, and each entry point that is tried on them is
 one *case*. A case can have four kinds of fault:
@@ -12,10 +12,11 @@ one *case*. A case can have four kinds of fault:
 
 Most problems are small, since their references are dense. Two more kinds reach the routes for large ones:
 *magnified* problems are planned as if they were larger, and `support.large_problems` has some that are.
+`support.statistical_problems` does the same for the statistics.
 
 For a long run, which also counts how often each route answers:
 
-    PYTHONPATH=tests python -m support.differential CASES [FIRST_SEED] [small|magnified|large]
+    PYTHONPATH=tests python -m support.differential CASES [FIRST_SEED] [small|magnified|large|statistics]
 """
 
 import itertools
@@ -35,6 +36,7 @@ import toepfast as tf
 from support.families import FAMILIES
 from support.references import EPS
 from support.traces import logged_lines
+from support.wide import rounded, wide
 from toepfast.solvers import costs
 
 FAULTS = ("wrong", "refused", "unreported", "inaccurate")
@@ -62,8 +64,8 @@ def observe(call):
 
 
 def size_of(v):
-    """The 2-norm, in long double so that it does not overflow."""
-    return np.sqrt(np.sum(np.abs(v).astype(np.longdouble) ** 2))
+    """The 2-norm, by BLAS, in which no square overflows."""
+    return np.float64(scipy.linalg.norm(np.ravel(rounded(v)), check_finite=False))
 
 
 def rival(call):
@@ -80,7 +82,7 @@ class SquareProblem:
 
     def __init__(self, A, b, by_scipy=None):
         self.A, self.b, self.dense = A, b, A.toarray()
-        self.wide = self.dense.astype(np.result_type(self.dense, b, np.longdouble))
+        self._wide = wide(self.dense)
         singular_values = scipy.linalg.svdvals(self.dense)
         self.norm = singular_values[0]
         self.condition = self.norm / singular_values[-1] if singular_values[-1] else np.inf
@@ -103,26 +105,36 @@ class SquareProblem:
 
     @cached_property
     def exact(self):
-        """LU refined in long double; None unless that converges to many digits."""
+        """LU refined in higher precision; None unless that converges to many digits."""
         if self.by_lu is None:
             return None
-        x = self.by_lu.astype(self.wide.dtype)
+        x = wide(self.by_lu)
         for _ in range(3):
-            step = rival(lambda x=x: self._lu_solve((self.b - self.wide @ x).astype(self.by_lu.dtype)))
-            if step is None:
+            if (step := rival(lambda x=x: self._lu_solve(self._remainder(x)))) is None:
                 return None
             x = x + step
         return x if size_of(step) <= USABLE * size_of(x) else None
 
+    def _remainder(self, x):
+        """b - A x."""
+        with np.errstate(all="ignore"):
+            return (self.b - self._wide @ x).high
+
     def residual(self, x):
-        return np.inf if x is None else size_of(self.b - self.wide @ x) / (size_of(self.b) or 1)
+        return np.inf if x is None else size_of(self._remainder(x)) / (size_of(self.b) or 1)
 
     def backward_error(self, x):
-        return size_of(self.b - self.wide @ x) / (self.norm * size_of(x) + size_of(self.b) or 1)
+        scale = max(np.abs(x).max(), 1.0)  # so that nothing overflows
+        return (
+            size_of(self._remainder(x))
+            / scale
+            / (self.norm * size_of(x / scale) + size_of(self.b) / scale or 1)
+        )
 
     def entrywise_backward_error(self, x):
-        sizes = np.abs(self.wide) @ np.abs(x) + np.abs(self.b)
-        return (np.abs(self.b - self.wide @ x) / (sizes + 1e-290)).max()
+        with np.errstate(over="ignore"):
+            sizes = np.abs(self.dense) @ np.abs(x) + np.abs(self.b)
+        return (np.abs(self._remainder(x)) / (sizes + 1e-290)).max()
 
     def forward_error(self, x):
         return (
@@ -389,7 +401,10 @@ def magnified(factor):
             model, is_complex, *(size * (factor if k in own else 1) for k, size in enumerate(sizes))
         )
 
-    with mock.patch.object(costs.Model, "__call__", cost), mock.patch.object(costs, "NARROW_BAND", 2):
+    with (
+        mock.patch.object(costs.Model, "__call__", cost),
+        mock.patch.multiple(costs, NARROW_BAND=2, FEW_OBSERVED=2),
+    ):
         tf.clear_caches()
         yield
     tf.clear_caches()
@@ -417,7 +432,7 @@ class Tally:
 
     def table(self):
         lines = [f"{'':<22}" + "".join(f"{column:>12}" for column in ("cases", *FAULTS))]
-        for name in (family.__name__ for family in FAMILIES):
+        for name in sorted({family for family, _ in self.counts}):
             lines.append(f"{name:<22}" + "".join(f"{self.counts[name, c]:>12}" for c in ("cases", *FAULTS)))
         return "\n".join(lines)
 
@@ -433,10 +448,11 @@ MAGNIFICATIONS = 100, 3000
 
 
 def main(cases, seed=0, kind="small"):
-    from support import large_problems  # which imports this module
+    from support import large_problems, statistical_problems  # which import this module
 
-    tally, seed = Tally(large_problems.cases_of if kind == "large" else cases_of), int(seed)
-    factors = MAGNIFICATIONS if kind == "magnified" else (None,)
+    sources = {"large": large_problems.cases_of, "statistics": statistical_problems.cases_of}
+    tally, seed = Tally(sources.get(kind, cases_of)), int(seed)
+    factors = {"magnified": MAGNIFICATIONS, "statistics": (None, MAGNIFICATIONS[0])}.get(kind, (None,))
     for part, factor in enumerate(factors, 1):
         with magnified(factor) if factor else nullcontext():
             while tally.cases < int(cases) * part / len(factors):

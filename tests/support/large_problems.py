@@ -1,7 +1,7 @@
 """The differential test on problems of order 1500 to 10,000, which are too large for a dense reference.
 
-Products are taken in long double, by SciPy's FFT. The rival is SciPy's recursion, and the exact solution is
-what refinement with those products converges to.
+Products are taken by SciPy's FFT, in pieces of so few bits that the leading ones are exact. The rival is
+SciPy's recursion, and the exact solution is what refinement with those products converges to.
 """
 
 import numpy as np
@@ -12,36 +12,56 @@ import toepfast as tf
 from support.differential import SINGULAR, USABLE, observe, rival, size_of
 from support.families import FAMILIES
 from support.references import EPS
+from support.wide import wide
+
+
+def _pieces(v):
+    """Two parts that are whole numbers of 14 bits times a unit, and the rest. Also the first unit."""
+    unit = 2.0 ** (np.frexp(np.abs(v).max())[1] - 14)
+    first = np.round(v / unit) * unit
+    second = np.round((v - first) / unit * 2**14) * (unit / 2**14)
+    return [first, second, v - first - second], unit
 
 
 class LargeProblem:
     def __init__(self, c, r, b):
         self.b, self._n = b, len(b)
-        self._spectrum = scipy.fft.fft(np.concatenate([c, [0], r[:0:-1]]).astype(np.clongdouble))
+        parts, self._unit = _pieces(np.concatenate([c, [0], r[:0:-1]]))
+        self._spectra = scipy.fft.fft(parts)
         #: |A|, from above, and mostly within a factor 2. So no backward error is overstated.
-        self.norm = np.abs(self._spectrum).max()
+        self.norm = np.abs(self._spectra.sum(axis=0)).max()
         self.by_scipy = rival(lambda: scipy.linalg.solve_toeplitz((c, r), b))
 
     def times(self, x):
-        return scipy.fft.ifft(self._spectrum * scipy.fft.fft(x.astype(np.clongdouble), 2 * self._n))[
-            : self._n
+        """A x, as a `Wide`, with about 24 digits of |A| |x|."""
+        parts, unit = _pieces(wide(x).high)
+        parts[2] = parts[2] + wide(x).low
+        (a, b, c), (u, v, w) = self._spectra, scipy.fft.fft(parts, 2 * self._n)
+        first, second, rest = scipy.fft.ifft([a * u, a * v + b * u, a * w + b * (v + w) + c * (u + v + w)])[
+            :, : self._n
         ]
+        unit *= self._unit
+        return wide(np.round(first / unit) * unit) + np.round(second / unit * 2**14) * (unit / 2**14) + rest
 
     def residual(self, x):
-        return np.inf if x is None else size_of(self.b - self.times(x)) / size_of(self.b)
+        with np.errstate(all="ignore"):
+            return np.inf if x is None else size_of(self.b - self.times(x)) / size_of(self.b)
 
     def backward_error(self, x):
-        return size_of(self.b - self.times(x)) / (self.norm * size_of(x) + size_of(self.b))
+        scale = max(np.abs(x).max(), 1.0)  # so that nothing overflows
+        b, x = self.b / 2.0 ** np.frexp(scale)[1], x / 2.0 ** np.frexp(scale)[1]
+        return size_of(b - self.times(x)) / (self.norm * size_of(x) + size_of(b))
 
     def growth(self, x):
         """About a lower bound on the condition, and for a random b within a factor 100 of it."""
+        x = x / 2.0 ** np.frexp(np.abs(x).max())[1]
         return self.norm * size_of(x) / (size_of(self.times(x)) or 1)
 
     def exact(self, solve):
         """None unless refinement converges."""
-        x = np.zeros(self._n, np.clongdouble)
+        x = wide(np.zeros(self._n, complex))
         for _ in range(3):
-            if (step := rival(lambda x=x: solve((self.b - self.times(x)).astype(complex)))) is None:
+            if (step := rival(lambda x=x: solve((self.b - self.times(x)).high))) is None:
                 return None
             x = x + step
         return x if size_of(step) <= EPS * size_of(x) else None

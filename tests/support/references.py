@@ -73,10 +73,11 @@ def run_python(program, timeout=300, **environment):
     path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(program)],
-        env={**os.environ, "PYTHONPATH": path, **environment},
+        env={**os.environ, "PYTHONPATH": path, "PYTHONIOENCODING": "utf-8", **environment},
         capture_output=True,
         text=True,
         timeout=timeout,
+        encoding="utf-8",
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()

@@ -4,6 +4,7 @@ import cmath
 import math
 import numbers
 import operator
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from itertools import chain
@@ -50,12 +51,38 @@ def _levels_to_search(array: Vector) -> int:
     """
     if array.size <= _FEW_NUMBERS:
         return array.ndim
-    has_no_masked_number = array.dtype == np.int64 or (array.dtype == REAL and not np.isnan(array).any())
+    has_no_masked_number = array.dtype == np.int64 or (array.dtype.char == "d" and not np.isnan(array).any())
     return array.ndim - 1 if has_no_masked_number else array.ndim
 
 
 def _masked(name: str) -> ValueError:
     return ValueError(f"{name} has masked entries; fill them first")
+
+
+def _is_nullable(value: Any) -> bool:
+    """Whether it holds pandas' columns of numbers, of which some can be ``pandas.NA``."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(
+        value, pandas.DataFrame | pandas.Series | pandas.api.extensions.ExtensionArray
+    ):
+        return False
+    dtypes = value.dtypes if value.ndim == 2 else [value.dtype]
+    is_numeric = all(dtype.kind in "biuf" for dtype in dtypes)
+    return is_numeric and any(getattr(dtype, "na_value", None) is pandas.NA for dtype in dtypes)
+
+
+def _stands_for_a_gap(entry: object) -> bool:
+    return entry is None or entry is getattr(sys.modules.get("pandas"), "NA", None) or np.ma.is_masked(entry)
+
+
+def is_single(value: Any) -> bool:
+    """Whether a user's array of numbers has single precision, or less. In a list, the first entry tells."""
+    if type(value) is np.ndarray:
+        return value.dtype.char in "efF"
+    while isinstance(value, _SEQUENCES) and value:
+        value = value[0]
+    dtypes = [value.dtype] if hasattr(value, "dtype") else getattr(value, "dtypes", ())
+    return any(str(dtype).lower().endswith(("float16", "float32", "complex64")) for dtype in dtypes)
 
 
 def as_array(value: object, name: str) -> Vector:
@@ -77,13 +104,17 @@ def as_array(value: object, name: str) -> Vector:
     return np.asarray(array)
 
 
-def as_numbers(value: object, name: str) -> Vector:
+def as_numbers(value: Any, name: str) -> Vector:
     """`value` as a float64 or complex128 array, which may share its memory."""
-    if type(value) is np.ndarray and value.dtype == REAL:
+    if type(value) is np.ndarray and value.dtype is REAL:
         return value
+    if type(value) is not np.ndarray and _is_nullable(value):
+        if np.asarray(value.isna()).any():
+            raise ValueError(f"{name} has missing entries (pandas.NA); fill them first")
+        value = value.to_numpy(REAL)
     array = value if type(value) is np.ndarray else as_array(value, name)
     kind = array.dtype.kind
-    if kind == "O" and all(isinstance(entry, numbers.Number) for entry in array.flat):
+    if kind == "O" and all(isinstance(entry, numbers.Number | np.bool_) for entry in array.flat):
         # Fractions, decimals and very large integers make an array of Python objects.
         is_complex = any(isinstance(entry, complex | np.complexfloating) for entry in array.flat)
         kind = "c" if is_complex else "f"
@@ -92,9 +123,45 @@ def as_numbers(value: object, name: str) -> Vector:
             raise TypeError(f"{name} must be dense, not a sparse matrix; pass {name}.toarray()")
         if kind == "O" and _holds_masked_entries(list(array.flat)):
             raise _masked(name)
-        found = f"dtype {array.dtype}" if array.ndim else type(value).__name__
-        raise TypeError(f"{name} must hold real or complex numbers, not {found}")
-    return array.astype(COMPLEX if kind == "c" else REAL, copy=False)
+        raise TypeError(f"{name} must hold real or complex numbers, not {_description(value, array)}")
+    dtype = COMPLEX if kind == "c" else REAL
+    try:
+        converted = array.astype(dtype, copy=False)
+    except OverflowError:
+        raise ValueError(f"{name} must be finite, but has a number outside the range of float64") from None
+    # Where long double is no wider than double, the two dtypes are equal and `astype` does nothing.
+    return converted if converted.dtype is dtype else converted.view(dtype)
+
+
+def _description(value: object, array: Vector) -> str:
+    """What an error calls an argument that does not hold numbers alone."""
+    if not array.ndim:
+        return type(value).__name__
+    if array.dtype.kind != "O":
+        return f"dtype {array.dtype}"
+    stranger = next(entry for entry in array.flat if not isinstance(entry, numbers.Number | np.bool_))
+    return f"dtype object, with an entry of type {type(stranger).__name__}"
+
+
+def as_numbers_with_gaps(value: Any, name: str) -> tuple[Vector, Vector | None]:
+    """`as_numbers`, with NaN where an entry is masked, None or ``pandas.NA``; and those places, if any."""
+    if type(value) is np.ndarray and value.dtype.kind != "O":
+        return as_numbers(value, name), None
+    if _is_nullable(value):
+        data, gaps = value.to_numpy(REAL, na_value=np.nan), np.asarray(value.isna())
+    elif isinstance(value, _SEQUENCES) and _holds_masked_entries(value):
+        parts = [as_numbers_with_gaps(part, name) for part in value]
+        data = as_array([part for part, _ in parts], name)
+        gaps = np.array([np.zeros(part.shape, bool) if own is None else own for part, own in parts])
+    else:
+        is_masked = isinstance(value, np.ma.MaskedArray)
+        data = np.asarray(value.data) if is_masked else as_array(value, name)
+        gaps = np.ma.getmaskarray(value) if is_masked else np.zeros((), bool)
+        if data.dtype.kind == "O" and data.ndim:
+            gaps = gaps | np.vectorize(_stands_for_a_gap, [bool])(data)
+    if not gaps.any():
+        return as_numbers(data if data.ndim else value, name), None
+    return as_numbers(np.where(gaps, np.nan, data), name), gaps
 
 
 def as_integer(value: Any, name: str) -> int:
@@ -111,11 +178,8 @@ def as_finite_number(value: object, name: str) -> complex:
         raise TypeError(f"{name} must be a real or complex number, not {type(value).__name__}")
     if isinstance(value, np.ndarray) and value.ndim:
         raise ValueError(f"{name} must be one number, but has shape {value.shape}")
-    try:
-        with np.errstate(over="ignore"):  # of a long double
-            number: complex = as_numbers(value, name).item()
-    except OverflowError:
-        raise ValueError(f"{name} must be finite, but is outside the range of float64") from None
+    with np.errstate(over="ignore"):  # of a long double
+        number: complex = as_numbers(value, name).item()
     if not cmath.isfinite(number):
         raise ValueError(f"{name} must be finite, but is {number}")
     return number
@@ -128,12 +192,13 @@ def check_shift(shift: object, name: str = "shift") -> float:
     return float(shift)
 
 
-def check_finite(array: Vector, name: str) -> None:
-    """Refuse NaN and infinity, and say where the first one is."""
+def check_finite(array: Vector, name: str, advice: str = "") -> None:
+    """Refuse NaN and infinity, and say where the first one is. `advice` is a further sentence."""
     finite = np.isfinite(array)
     if b"\0" in finite.tobytes(order="A"):  # several times as fast as a reduction, on a short vector
         where = np.unravel_index(finite.argmin(), array.shape)
-        raise ValueError(f"{name} must be finite, but {name}[{', '.join(map(str, where))}] is {array[where]}")
+        entry = f"{name}[{', '.join(map(str, where))}]"
+        raise ValueError(f"{name} must be finite, but {entry} is {array[where]}{advice and '. '}{advice}")
 
 
 def as_defining_vector(value: object, name: str) -> Vector:

@@ -54,17 +54,12 @@ SINGLE_EPS = float(np.finfo(np.float32).eps)
 #: Below this a double has lost digits to underflow.
 SMALLEST_NORMAL = float(np.finfo(np.float64).smallest_normal)
 
-#: Data that a few operations or a fast transform produced is good to this many epsilons of its largest entry.
-ROUNDING_UNITS = 8
+#: Entries may be off by this share of the largest through rounding alone. That allows for a few operations or
+#: a transform in single precision, and in double also for a solver, such as that of a Lyapunov equation.
+SINGLE_ROUNDING, DOUBLE_ROUNDING = 8 * SINGLE_EPS, 1024 * EPS
 
 
-def is_rounding(difference: float, largest: float, data: Vector) -> bool:
-    """Whether a difference between entries of the data is at most 8 eps times the largest of them.
-
-    Input has been widened to double by now. If every entry is a single-precision number, eps is that of
-    single.
-    """
-    if not EPS < difference / (ROUNDING_UNITS * largest) <= SINGLE_EPS:
-        return difference <= ROUNDING_UNITS * EPS * largest
+def fits_single(data: Vector) -> bool:
+    """Whether every entry is a number of single precision."""
     with np.errstate(over="ignore", under="ignore"):
         return np.array_equal(data.astype(np.complex64), data)

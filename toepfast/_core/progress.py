@@ -22,6 +22,9 @@ _SECONDS_BETWEEN_BARS = 0.1
 # The terminal's escape sequence that erases from the cursor to the end of the line.
 _ERASE_REST_OF_LINE = "\033[K"
 
+# The width of the narrowest console of Windows.
+_CONSOLE_COLUMNS = 80
+
 # Python hears Ctrl-C only between kernel calls, so a long job is cut into calls of about this long.
 _NANOSECONDS_PER_CALL = 50e6
 
@@ -31,7 +34,9 @@ next_bar: ContextVar[float | None] = ContextVar("next_bar", default=None)
 
 def _draw(line: str) -> None:
     """Overwrite the current line of the terminal."""
-    print(f"\r{line}{_ERASE_REST_OF_LINE}", end="", file=sys.stderr, flush=True)
+    is_console = sys.platform == "win32" and sys.stderr.isatty()  # the older one knows no escape sequences
+    text = f"{line:{_CONSOLE_COLUMNS - 1}}\r" if is_console else line + _ERASE_REST_OF_LINE
+    print(f"\r{text}", end="", file=sys.stderr, flush=True)
 
 
 def _bar(title: str, share: float, note: str) -> str:

@@ -15,7 +15,7 @@ and otherwise by *handing over* to the Python function, which also raises every 
 | `objects` | Numba's types for operators, factorizations and plans, and their methods |
 | `functions` | `solve_toeplitz`, `levinson_durbin` and `autocovariance` |
 
-A user's cache also names the classes of `objects`, `functions` and `failures`, so those never move.
+A user's cache also names things in `objects`, `functions`, `failures` and `vectors`, so those never move.
 """
 
 from toepfast._njit import functions, hand_over, objects

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-from toepfast._core.arrays import EPS, ROUNDING_UNITS, SINGLE_EPS
 from toepfast._njit.protocol import OPTIONS, REQUEST_SIZE, Service
 from toepfast._products.lagged_sums import doubles_for_sums, terms_by_sums, terms_by_transform
 from toepfast._products.routines import run_routine
@@ -27,7 +26,7 @@ from toepfast._simd.calls import (
 )
 from toepfast._simd.control import Condition, Index, choose, when
 from toepfast._simd.staging import addressed_kernel
-from toepfast._simd.values import Real, select
+from toepfast._simd.values import Real
 from toepfast._vectors.blas1 import emit_magnitudes
 from toepfast.solvers import costs
 from toepfast.solvers.direct.multicolumn_refinement import REPORT_SIZE, RULE_SIZE
@@ -114,14 +113,13 @@ def _levinson_durbin(request: _Request, kernel: Index) -> None:
     p, raises, was_single = request.options
     acov = request.array(0)
     results = [request.array(number, is_real=number > 2) for number in range(1, 5)]
-    with when((p >= 0) & (p < acov.size) & _is_finite(acov)):
-        tolerance = select(was_single > 0, Real.constant(SINGLE_EPS), Real.constant(EPS)) * ROUNDING_UNITS
-        with temporary(durbin.work_doubles(p, 1, acov.is_complex)) as room:
-            call(kernel, 0, 1, None, 0, p, tolerance, acov, *results, room)
-            order = results[-1][0]
-            request.served_if(
-                (order >= Real.counting_from(p, 1)) | (raises.equals(0) & (order > durbin.BAD_INPUT))
-            )
+    is_valid = (p >= 0) & (p < acov.size) & _is_finite(acov)
+    with when(is_valid), temporary(durbin.work_doubles(p, 1, acov.is_complex)) as room:
+        call(kernel, 0, 1, None, 0, p, was_single, acov, *results, room)
+        order = results[-1][0]
+        request.served_if(
+            (order >= Real.counting_from(p, 1)) | (raises.equals(0) & (order > durbin.BAD_INPUT))
+        )
 
 
 def _autocovariance(request: _Request, by_sums: Index) -> None:

@@ -62,7 +62,7 @@ def _solve_toeplitz(c_or_cr: Any, b: Any, check_finite: Any = True) -> Any:
 def _levinson_durbin(acov: Any, order: Any = None, raise_on_failure: Any = True) -> Any:
     number, dtype = _number_and_dtype(Service.LEVINSON_DURBIN, check_vector(acov, "acov"))
     check_integer(order, "order")
-    is_single = acov.dtype == types.complex64
+    is_single = acov.dtype in (types.float32, types.complex64)
 
     def fit(acov: Any, order: Any = None, raise_on_failure: Any = True) -> Any:
         asked = acov.size - 1 if order is None else np.int64(order)

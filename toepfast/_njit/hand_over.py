@@ -108,7 +108,7 @@ def _helper_for(service: Service, dtype: np.dtype) -> int:
         case Service.TRANSFORM:
             return address_of(run_sequences, (None, 0, 1, x, x, 1, doubles, integers))
         case Service.LEVINSON_DURBIN:
-            return address_of(durbin, (None, 0, 1, None, 0, 0, 0.0, x, x, x, doubles, doubles, doubles))
+            return address_of(durbin, (None, 0, 1, None, 0, 0, 0, x, x, x, doubles, doubles, doubles))
         case Service.AUTOCOVARIANCE:
             return address_of(autocovariance_by_sums, (None, 0, 1, 1, 1, x, x, doubles))
     r = None if service is Service.SOLVE_HERMITIAN else x
@@ -158,9 +158,8 @@ def _in_python(
                 solve_toeplitz(edges[0] if len(edges) == 1 else (edges[0], edges[1]), x, bool(options[0])),
             )
         case Service.LEVINSON_DURBIN:
-            model = levinson_durbin(
-                x.astype(np.complex64) if options[2] else x, options[0], raise_on_failure=bool(options[1])
-            )
+            acov = x.astype(np.complex64 if x.dtype == COMPLEX else _SINGLE) if options[2] else x
+            model = levinson_durbin(acov, options[0], raise_on_failure=bool(options[1]))
             return model.ar, model.reflection, model.variances, model.order
         case Service.AUTOCOVARIANCE:
             return (autocovariance(x, options[0], options[1], bool(options[2])),)
@@ -170,13 +169,15 @@ def _in_python(
     return (thing @ x if service is Service.PRODUCT else thing.solve(x),)
 
 
-def _hand_over(address: int) -> bool:
+def _hand_over(address: int) -> int:
     """Serve a request, and return whether that worked. It takes one thread, as a `prange` may be running."""
-    number, *words = _vector_at(address, REQUEST_SIZE, np.dtype(np.int64)).tolist()
+    number, *words = _vector_at(abs(address), REQUEST_SIZE, np.dtype(np.int64)).tolist()
     service, is_variant = Service(number - number % 2), bool(number % 2)
     results: list[Vector] = []
     try:
         inputs, results = _arrays_of(service, _dtype_of(service, is_variant), words[OPTIONS:])
+        if address < 0:
+            raise KeyboardInterrupt
         with uncounted(), set_workers(1):
             link(service, is_variant)
             values = _in_python(service, words[:OPTIONS], inputs, results[0].size)
@@ -185,17 +186,14 @@ def _hand_over(address: int) -> bool:
         return True
     except BaseException as error:
         is_in_loop = failures.is_in_parallel_loop(has_python_caller=sys._getframe().f_back is not None)
-        if is_in_loop:
-            for number in range(len(results)):
-                results[number].fill(np.nan)
-            failures.report(error, "The result is NaN, since Numba cannot raise from a parallel loop")
-            return True
-        if is_in_loop is None:
-            failures.report(error, "If this was in a parallel loop, Numba has skipped some of its passes")
-        failures.keep(error)
-        return False
+        for number in range(len(results) if is_in_loop else 0):
+            results[number].fill(np.nan)
+        return failures.outcome_of(error, is_in_loop)
     finally:
         results.clear()  # their memory may be freed before a traceback shows this frame
 
 
+# Machine code knows these only by their addresses, so they must outlast even this module.
+for _held_for_ever in (_hand_over, _describe, table, _held):
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(_held_for_ever))
 table[HAND_OVER], table[DESCRIBE] = id(_hand_over), id(_describe)

@@ -123,7 +123,9 @@ def _length(p: Any) -> Any:
 
 
 def _linear_map(service: Service, kind: ObjectType, x: types.Type, name: str) -> Any:
-    """The compiled function ``(thing, x, y)`` that fills y, and the dtype of y.
+    """The compiled function ``(thing, x, y)`` that fills y and says whether that worked, and the dtype of y.
+
+    Its caller raises, since Numba frees nothing in the frames that an exception passes through.
 
     A real map takes a complex x part by part. So does a complex plan, whose transform is real.
     """
@@ -136,17 +138,17 @@ def _linear_map(service: Service, kind: ObjectType, x: types.Type, name: str) ->
     number = service + (passed is not np.float64)
 
     @register_jitable
-    def whole(thing: Any, x: Any, y: Any) -> None:
-        if not submit(number, (thing._id, thing._record), (as_vector(x, passed), y)):
-            raise HandedBack
+    def whole(thing: Any, x: Any, y: Any) -> Any:
+        return submit(number, (thing._id, thing._record), (as_vector(x, passed), y))
 
     @register_jitable
-    def by_parts(thing: Any, x: Any, y: Any) -> None:
+    def by_parts(thing: Any, x: Any, y: Any) -> Any:
         re, im = np.empty(y.size, passed), np.empty(y.size, passed)
-        whole(thing, x.real, re)
-        whole(thing, x.imag, im)
+        if not (whole(thing, x.real, re) and whole(thing, x.imag, im)):
+            return False
         for j in range(y.size):
             y[j] = complex(re[j], im[j])
+        return True
 
     return by_parts if is_by_parts else whole, dtype.type
 
@@ -159,7 +161,8 @@ def _product(A: Any, x: Any) -> Any:
 
     def product(A: Any, x: Any) -> Any:
         y = np.empty(A._rows, dtype)
-        apply(A, x, y)
+        if not apply(A, x, y):
+            raise HandedBack
         return y
 
     return product
@@ -171,7 +174,8 @@ def _solve(F: Any, B: Any) -> Any:
 
     def solve(F: Any, B: Any) -> Any:
         x = np.empty(F._rows, dtype)
-        apply(F, B, x)
+        if not apply(F, B, x):
+            raise HandedBack
         return x
 
     return solve
@@ -185,16 +189,19 @@ def _transform(p: Any, x: Any, out: Any = None) -> Any:
 
     def into_new(p: Any, x: Any, out: Any = None) -> Any:
         y = np.empty(p._rows, dtype)
-        apply(p, x, y)
+        if not apply(p, x, y):
+            raise HandedBack
         return y
 
     def into_contiguous(p: Any, x: Any, out: Any = None) -> Any:
-        apply(p, x, out)
+        if not apply(p, x, out):
+            raise HandedBack
         return out
 
     def into_strided(p: Any, x: Any, out: Any = None) -> Any:
         y = np.empty(out.size, dtype)
-        apply(p, x, y)
+        if not apply(p, x, y):
+            raise HandedBack
         for j in range(y.size):
             out[j] = y[j]
         return out

@@ -11,6 +11,8 @@ So nothing here may change its meaning: add a `Service`, or else a second table 
 | `slot_of(service)` | the address of the compiled entry, or 0 until the first request has been handed over |
 | the one after that | an integer for that entry's own use |
 
+HAND_OVER gets minus the address if Ctrl-C has struck a first call for that request.
+
 An entry is ``entry(None, request, that integer)``, and returns whether it has served the request.
 """
 
@@ -38,7 +40,7 @@ class Service(IntEnum):
     | PRODUCT, SOLVE, TRANSFORM | the object's `id`, and its record | the input, the result |
     | SOLVE_HERMITIAN | `check_finite` | c, b, x |
     | SOLVE_TOEPLITZ | `check_finite` | c, r, b, x |
-    | LEVINSON_DURBIN | the order, `raise_on_failure`, if acov was complex64 | acov, the four results |
+    | LEVINSON_DURBIN | the order, `raise_on_failure`, if acov was in single | acov, the four results |
     | AUTOCOVARIANCE | the last lag, the axis, `demean` | x, the result |
     """
 
@@ -87,16 +89,22 @@ def _emit_hand_over(context: Any, builder: ir.IRBuilder, request: ir.Value) -> i
     python = context.get_python_api(builder)
     state = python.gil_ensure()
     function = builder.inttoptr(emit_table_load(builder, HAND_OVER), python.pyobj)
-    argument = python.long_from_longlong(request)
-    result = python.call_function_objargs(function, [argument])
+
+    def call(address: ir.Value) -> ir.Value:
+        argument = python.long_from_longlong(address)
+        result = python.call_function_objargs(function, [argument])
+        python.err_clear()
+        python.decref(argument)
+        return result
+
+    result = cgutils.alloca_once_value(builder, call(request))
+    # It raises only if Ctrl-C strikes outside its own handler, as it does if that was pending.
+    with builder.if_then(cgutils.is_null(builder, builder.load(result))):
+        builder.store(call(builder.neg(request)), result)
     succeeded = cgutils.alloca_once_value(builder, cgutils.false_bit)
-    with builder.if_else(cgutils.is_null(builder, result)) as (raised, returned):
-        with raised:  # only if Ctrl-C strikes outside the function's own handler
-            python.err_clear()
-        with returned:
-            builder.store(cgutils.is_true(builder, python.object_istrue(result)), succeeded)
-    python.decref(argument)
-    python.decref(result)
+    with builder.if_then(cgutils.is_not_null(builder, builder.load(result))):
+        builder.store(cgutils.is_true(builder, python.object_istrue(builder.load(result))), succeeded)
+    python.decref(builder.load(result))
     python.gil_release(state)
     return builder.load(succeeded)
 

@@ -45,6 +45,10 @@ _SHIFTS = 3
 # The entries of a sequence that are summed at a time.
 _CHUNK = 2048
 
+# The sum in each lane is made of parts of so many terms. The products of quantised data all round the same
+# way, so the error of one long sum would grow in proportion to its length.
+_TERMS_PER_PART = 36
+
 # The zeros before a chunk, which keep it aligned, and at least those after it.
 _MARGIN = 8
 _END_MARGIN = 32
@@ -87,13 +91,18 @@ def _add_tile(later: Array, earlier: Array, count: Index, sums: Array, ahead: Ar
     strides = _strides_of_tile(later.is_complex)
     zero = from_parts([Real.constant(0).broadcast(WIDTH)] * later.doubles_per_entry)
     totals = [Variable(zero) for _ in range(_SHIFTS * strides)]
-    for t in loop(0, count + (_SHIFTS - 1), WIDTH):
-        ahead.prefetch(t, WIDTH)
-        shifted = [earlier[Span(t - j)].conj() for j in range(_SHIFTS)]
-        for k in range(strides):
-            entries = later[Span(t + _SHIFTS * k)]
-            for j in range(_SHIFTS):
-                totals[j + _SHIFTS * k].value += entries * shifted[j]
+    end = count + (_SHIFTS - 1)
+    for first in loop(0, end, _TERMS_PER_PART * WIDTH):
+        parts = [Variable(zero) for _ in totals]
+        for t in loop(first, end.at_most(first + _TERMS_PER_PART * WIDTH), WIDTH):
+            ahead.prefetch(t, WIDTH)
+            shifted = [earlier[Span(t - j)].conj() for j in range(_SHIFTS)]
+            for k in range(strides):
+                entries = later[Span(t + _SHIFTS * k)]
+                for j in range(_SHIFTS):
+                    parts[j + _SHIFTS * k].value += entries * shifted[j]
+        for total, part in zip(totals, parts, strict=True):
+            total.value += part.value
     for lag, total in enumerate(totals):
         sums[lag] += sum_of_lanes(total.value)
 
@@ -219,8 +228,8 @@ def lagged_sums(xs: Vector, lags: int, demean: bool) -> Vector:
 # Up to this many lags the sum is faster. Empirical.
 _MOST_SUMMED_LAGS = 96
 
-# The rows of x that are summed at a time, so that they stay in the cache.
-_CROSS_CHUNK = 128
+# The rows of x that are summed at a time, so that they stay in the cache and err little.
+_CROSS_CHUNK = 64
 
 
 @kernel
@@ -231,7 +240,8 @@ def subtract_cross_sums(
     out, rows = Matrix(sums, sums.size // channels), conjugates.size // channels
     for t in loop(0, rows, _CROSS_CHUNK):
         earlier, later = (Matrix(array, channels).corner(t) for array in (conjugates, padded))
-        emit_subtract_product(out, out, earlier, later, channels, (rows - t).at_most(_CROSS_CHUNK), columns)
+        terms = (rows - t).at_most(_CROSS_CHUNK)
+        emit_subtract_product(out, out, earlier, later, channels, terms, columns, sums_first=True)
 
 
 def _by_sums(x: Vector, lags: int) -> Vector:

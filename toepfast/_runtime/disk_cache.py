@@ -16,9 +16,7 @@ that root built into an image serves every user, and an empty NUMBA_CACHE_DIR st
 """
 
 import hashlib
-import os
 import pickle
-import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -51,11 +49,18 @@ def _candidates() -> Iterator[Path]:
 _FOLDERS = list(_candidates())
 
 
-def _takes_a_file(folder: Path) -> bool:
-    """Try it, since permissions do not tell on Windows or on a network drive."""
+def _draft_in(folder: Path) -> Path:
+    return folder / f"{uuid.uuid4().hex}.tmp"
+
+
+def _takes_a_file(folder: Path, may_make: bool = True) -> bool:
+    """Try it once. Permissions do not tell on Windows, and there `tempfile` would try 2^31 names."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        if may_make:
+            folder.mkdir(parents=True, exist_ok=True)
+        draft = _draft_in(folder)
+        draft.touch()
+        draft.unlink()
     except OSError:
         return False
     return True
@@ -73,7 +78,7 @@ def folders_to_read() -> Iterator[Path]:
         yield folder
         if _takes_a_file(folder):
             break
-    yield from (folder for folder in remaining if not os.access(folder, os.W_OK))
+    yield from (folder for folder in remaining if not _takes_a_file(folder, may_make=False))
 
 
 # Hexadecimal digits of the key that go into a file name. The checksum covers the rest.
@@ -104,7 +109,7 @@ def _read(path: Path, key: str) -> bytes | None:
 
 def _write(path: Path, key: str, code: bytes) -> None:
     """Replace a file in one step, or leave nothing behind."""
-    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    draft = _draft_in(path.parent)
     try:
         draft.write_bytes(_checksum(key, code) + code)
         draft.replace(path)

@@ -61,11 +61,10 @@ class TableCache:
 
         Two threads may both build it, and one copy is kept. A table that exceeds the capacity is not kept.
         """
-        try:  # a hit needs no lock: both steps are atomic, and raise KeyError if the entry was dropped
-            self._entries.move_to_end(key)
-            return self._entries[key]
-        except KeyError:
-            pass
+        with self._lock:
+            if (table := self._entries.get(key)) is not None:
+                self._entries.move_to_end(key)
+                return table
         if active_tally.get() is None:
             table = build(*arguments)
         else:

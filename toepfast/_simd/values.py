@@ -82,7 +82,8 @@ def exact_product(a: Real, b: Real) -> tuple[Real, Real]:
     a, b = _to_common_width(a, b)
     Emitter.current.count(MULS, 2 * a.width)
     Emitter.current.count(ADDS, a.width)
-    rounded = Real(builder().fmul(a.value, b.value))
+    # Numba gives its own flags, "contract" among them, to an operation that has none. This one is harmless.
+    rounded = Real(builder().fmul(a.value, b.value, flags=("arcp",)))
     name = f"llvm.fma.{intrinsic_suffix(a.width)}"
     return rounded, Real(call_builtin(name, a.value.type, a.value, b.value, (-rounded).value))
 

@@ -8,6 +8,7 @@
 | `hankel` | Hankel matrices, which are solved as Toeplitz ones |
 | `block` | Block Toeplitz matrices |
 | `two_level` | Block Toeplitz matrices with Toeplitz blocks |
+| `accurate` | A product with more digits, for any of them |
 
 A structure checks no input and is never shown to users, so its members can change between releases.
 """

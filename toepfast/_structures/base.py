@@ -11,14 +11,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from enum import IntEnum, auto
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from toepfast._core.arguments import as_columns
 from toepfast._core.arrays import (
+    DOUBLE_ROUNDING,
+    SINGLE_ROUNDING,
     Vector,
-    is_rounding,
+    fits_single,
     kernel_ready,
 )
 from toepfast._core.lazy import lazy
@@ -67,6 +69,9 @@ class HalfPlaneBounds(NamedTuple):
         return HalfPlaneBounds(*half_plane_margin(spectrum, direction.real, direction.imag))
 
 
+Derived = TypeVar("Derived", bound="Structure | None")
+
+
 class Structure(ABC):
     """An immutable matrix that is linear in a few stored numbers, and has a fast product.
 
@@ -85,6 +90,9 @@ class Structure(ABC):
     #: Whether J A J = A' is known, where J reverses a vector. Then the inverse is persymmetric too, and the
     #: product with the transpose of either needs no set-up of its own.
     is_persymmetric = False
+
+    #: Whether the user gave the entries in single precision. If that is not known, their values decide.
+    is_single: bool | None = None
 
     #: The products that the power method takes where `norm_bounds` leave |A| uncertain. After k products it
     #: is typically within a factor n^(1/2k) of the norm.
@@ -131,11 +139,13 @@ class Structure(ABC):
     # These two hold None in place of self, so that reference counting alone frees a matrix.
     @lazy
     def _other_transpose(self) -> Self | None:
-        return self.make_transpose(conjugate=False)
+        return self.passing_on(self.make_transpose(conjugate=False))
 
     @lazy
     def _other_adjoint(self) -> Self | None:
-        return self.make_transpose(conjugate=True) if self.dtype.kind == "c" else self._other_transpose
+        if self.dtype.kind != "c":
+            return self._other_transpose
+        return self.passing_on(self.make_transpose(conjugate=True))
 
     @property
     def transpose(self) -> Self:
@@ -165,9 +175,21 @@ class Structure(ABC):
         return not self._asymmetry[0]
 
     @property
+    def asymmetry(self) -> float:
+        """The largest entry of A - A*, as a share of the largest of A."""
+        difference, largest = self._asymmetry
+        return difference and difference / largest
+
+    @property
     def is_hermitian_to_rounding(self) -> bool:
         """Whether A* = A up to the rounding of the entries, as in a computed autocorrelation."""
-        return self.is_hermitian or is_rounding(*self._asymmetry, self.entries)
+        return self.is_hermitian or self.is_hermitian_in(self.is_single)
+
+    def is_hermitian_in(self, is_single: bool | None) -> bool:
+        """`is_hermitian_to_rounding`, for another value of `is_single`."""
+        if DOUBLE_ROUNDING < (asymmetry := self.asymmetry) <= SINGLE_ROUNDING:
+            return fits_single(self.entries) if is_single is None else is_single
+        return asymmetry <= DOUBLE_ROUNDING
 
     # Sums, scaling and shifting
 
@@ -175,11 +197,17 @@ class Structure(ABC):
     def with_entries(self, entries: Vector) -> Self:
         """The matrix of this kind and shape that other `entries` define."""
 
+    def passing_on(self, derived: Derived) -> Derived:
+        """A new matrix that was made from this one, once it has been told the precision of the entries."""
+        if derived is not None and not derived.is_single:
+            derived.is_single = self.is_single
+        return derived
+
     def scaled(self, exponent: int, dtype: np.dtype) -> Self:
         """2^exponent A, exactly, with entries of `dtype`. If that changes nothing, it is A itself."""
         if exponent == 0 and dtype == self.dtype:
             return self
-        return self.with_entries(times_power_of_two(self.entries.astype(dtype), exponent))
+        return self.passing_on(self.with_entries(times_power_of_two(self.entries.astype(dtype), exponent)))
 
     def plus(self, other: Structure) -> Structure | None:
         """A + B, or None unless the two are of one kind and shape. Its entries may have overflowed."""
@@ -200,7 +228,7 @@ class Structure(ABC):
         """A + shift I."""
         entries = self.entries.astype(np.result_type(self.dtype, shift))
         entries[self.diagonal_index()] += shift
-        return self.with_entries(entries)
+        return self.passing_on(self.with_entries(entries))
 
     # Norms
 
@@ -239,6 +267,10 @@ class Structure(ABC):
     def solution_shape(self, b: Vector) -> tuple[int, ...]:
         """The shape in which the user gets x, for a right-hand side that `flatten` accepts."""
         return (self.shape[1], *b.shape[1:])
+
+    def simplest(self) -> Structure:
+        """The same matrix as a simpler kind, with faster methods, if it is one."""
+        return self
 
     def with_rows_reversed(self) -> Structure | None:
         """J A, if the solvers should solve J A x = J b in place of A x = b."""

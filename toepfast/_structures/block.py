@@ -14,7 +14,8 @@ from toepfast._simd.arrays import Array
 from toepfast._simd.control import Index, loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
-from toepfast._structures.base import BlockSizes, BlockwiseStructure, Kind
+from toepfast._structures.base import BlockSizes, BlockwiseStructure, Kind, Structure
+from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 
 
@@ -67,6 +68,11 @@ class BlockStructure(BlockwiseStructure):
 
     def dense(self) -> Vector:
         return self.strip().dense()
+
+    def simplest(self) -> Structure:
+        if self._sizes[2:] != (1, 1):
+            return self
+        return self.passing_on(ToeplitzStructure(self.entries.ravel()[::-1].copy(), self.shape))
 
     def make_product(self) -> Product:
         return block_product(self.strip().trimmed())

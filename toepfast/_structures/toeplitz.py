@@ -82,6 +82,11 @@ class ToeplitzStructure(BlockwiseStructure):
         """t[1 - columns] to t[rows - 1]: from the top right corner to the bottom left one."""
         return self.entries
 
+    def diagonals_at(self, lags: Vector) -> Vector:
+        """t[k] for each of these k."""
+        found: Vector = self.diagonals[lags + (self.shape[1] - 1)]
+        return found
+
     @lazy
     def bandwidths(self) -> tuple[int, int]:
         """How far below the main diagonal, and how far above it, the last nonzero diagonals lie."""
@@ -187,6 +192,10 @@ class BandStructure(ToeplitzStructure):
             return super().make_product()
         band, upper = band_of(self._band, self._upper + 1)  # without its zeros, as after a pickle
         return product_of_band(band, upper, self.shape)
+
+    def diagonals_at(self, lags: Vector) -> Vector:
+        places = lags + self._upper
+        return np.where((places >= 0) & (places < self._band.size), self._band.take(places, mode="clip"), 0)
 
     def with_entries(self, entries: Vector) -> ToeplitzStructure:  # type: ignore[override]
         return ToeplitzStructure(entries, self.shape)

@@ -10,7 +10,8 @@ from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
 from toepfast._products.block import Strip
 from toepfast._products.two_level import HelicalProduct, OnTransposedImages
-from toepfast._structures.base import BlockSizes, BlockwiseStructure, HalfPlaneBounds, Kind
+from toepfast._structures.base import BlockSizes, BlockwiseStructure, HalfPlaneBounds, Kind, Structure
+from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 
 
@@ -48,8 +49,8 @@ class TwoLevelStructure(BlockwiseStructure):
         return self.is_hermitian and not support.imag.any() and np.array_equal(support, support[::-1])
 
     def is_image(self, x: Vector) -> bool:
-        """Whether x is an image. One of shape (m, 1) is also a column, and is taken as that."""
-        return x.shape == self.image_shape and len(x) != self.shape[0]
+        """Whether x is an image, perhaps with channels. One of shape (m, 1) is also a column, and is that."""
+        return x.shape[:2] == self.image_shape and (x.ndim == 3 or (x.ndim == 2 and len(x) != self.shape[0]))
 
     def dense(self) -> Vector:
         """The row for pixel (j, k) is the window of the kernel that starts there, reversed."""
@@ -79,6 +80,11 @@ class TwoLevelStructure(BlockwiseStructure):
 
     def vector_from_block_form(self, x: Vector) -> Vector:
         return x.reshape(self.image_shape[::-1]).T.ravel() if self._is_wide else x
+
+    def simplest(self) -> Structure:
+        return (
+            self.passing_on(ToeplitzStructure.square(self.entries.ravel())) if 1 in self.image_shape else self
+        )
 
     def make_product(self) -> HelicalProduct:
         """The gaps after each row, and after the image, are as wide as the kernel reaches."""
@@ -110,14 +116,19 @@ class TwoLevelStructure(BlockwiseStructure):
         return HalfPlaneBounds.of_spectrum(self.product.inner.spectrum, diagonal)
 
     def flatten(self, b: Vector, name: str) -> Vector:
+        order, (rows, columns) = self.shape[0], self.image_shape
         if self.is_image(b):
-            return b.reshape(-1)
-        order = self.shape[0]
+            return b.reshape(order, *b.shape[2:])
         if b.ndim not in (1, 2) or len(b) != order:
+            advice = (
+                f"Channels go last: pass numpy.moveaxis({name}, 0, -1)"
+                if b.shape[1:] == self.image_shape
+                else "The size of a Toeplitz2D's kernel fixes that of its images; for any kernel and any "
+                'image, use convolution_matrix(kernel, image.shape[:2], "same")'
+            )
             raise ValueError(
-                f"{name} must have shape {self.image_shape}, ({order},) or ({order}, k), not {b.shape}. "
-                "The size of a Toeplitz2D's kernel fixes that of its images; for any kernel and any image, "
-                'use convolution_matrix(kernel, image.shape, "same")'
+                f"{name} must have shape {self.image_shape}, ({order},) or ({order}, k), or with k channels "
+                f"({rows}, {columns}, k), not {b.shape}. {advice}"
             )
         return b
 

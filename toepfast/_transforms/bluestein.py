@@ -70,13 +70,17 @@ def _write_convolution(writer: ProgramWriter, z: ComplexPlace, diagonals: Vector
     """Multiply z in place by the Toeplitz matrix T[k, j] = diagonals[n - 1 + k - j] of order n."""
     n = (diagonals.size + 1) // 2
     m = z[1] - z[0]
-    spectrum = _spectrum(diagonals, m, writer.precision)
+    # The engine would divide by m at the very end, which can overflow although the result does not. So the
+    # spectrum takes that factor, and the table's second vector of twists loses it.
+    spectrum = _spectrum(diagonals / m, m, writer.precision)
+    twiddles, vector = tables_for(m, 1, writer.precision).copy(), 2 * writer.precision.width
+    twiddles[vector : 2 * vector] = twiddles[:vector]
     writer.add(moves.clear(z[0] + n, m - n))
     with writer.temporaries():
         writer.run_engine(
             schedule_for(m, True, writer.tasks, writer.precision),
             work=writer.reserve(2 * m),
-            twiddles=writer.table(tables_for(m, 1, writer.precision)),
+            twiddles=writer.table(twiddles),
             vector=Section(z[0], m + n),
             spectrum=Section(writer.table(spectrum), 2 * m),
         )

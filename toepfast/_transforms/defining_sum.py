@@ -16,6 +16,9 @@ from toepfast._transforms.program import Place, ProgramWriter
 # The vectors of outputs that are summed side by side, so that several additions are in flight. Empirical.
 _ACCUMULATORS = 4
 
+# A sum is made of parts of so many terms, since one long sum of like terms errs several times as much.
+_TERMS_PER_PART = 16
+
 
 @operation()
 def dense_transform(share: TaskShare, x: RealView, y: RealView, matrix: Array, n: Index) -> None:
@@ -23,9 +26,13 @@ def dense_transform(share: TaskShare, x: RealView, y: RealView, matrix: Array, n
 
     def sum_outputs(ks: list[Span]) -> None:
         totals = [Variable(matrix[k] * x[0]) for k in ks]
-        for j in loop(1, n):
-            for k, total in zip(ks, totals, strict=True):
-                total.value += matrix[k + j * n] * x[j]
+        for first in loop(1, n, _TERMS_PER_PART):
+            parts = [Variable(matrix[k + first * n] * x[first]) for k in ks]
+            for j in loop(first + 1, (first + _TERMS_PER_PART).at_most(n)):
+                for k, part in zip(ks, parts, strict=True):
+                    part.value += matrix[k + j * n] * x[j]
+            for total, part in zip(totals, parts, strict=True):
+                total.value += part.value
         for k, total in zip(ks, totals, strict=True):
             y[k] = total.value
 

@@ -10,7 +10,7 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.accumulators import Cell, Variable
 from toepfast._simd.arrays import Array, Span
 from toepfast._simd.control import Condition, Index, Integer, loop, when
-from toepfast._simd.values import Number, reciprocal, select, taxicab
+from toepfast._simd.values import Number, constant_like, reciprocal, select, taxicab
 
 #: A product may read and write up to this many columns beyond those that it is asked for.
 OVERRUN = 4 * WIDTH
@@ -42,14 +42,27 @@ def row_tiles(rows: Index, *heights: int) -> Iterator[list[Index]]:
 
 
 def emit_subtract_product(
-    out: Matrix, base: Matrix, factor: Matrix, right: Matrix, rows: Index, inner: Index, columns: Index
+    out: Matrix,
+    base: Matrix,
+    factor: Matrix,
+    right: Matrix,
+    rows: Index,
+    inner: Index,
+    columns: Index,
+    sums_first: bool = False,
 ) -> None:
-    """out = base - factor' right, where `factor` has `inner` rows and `rows` columns. `out` may be `base`."""
+    """out = base - factor' right, where `factor` has `inner` rows and `rows` columns. `out` may be `base`.
+
+    With `sums_first`, the product is finished before it meets `base`, which errs less if that is large.
+    """
     vectors = (4 if WIDTH == 8 else 2) // out.array.doubles_per_entry  # so that a tile fits the registers
     for column in loop(0, columns, vectors * WIDTH):
         spans = [Span(column + k * WIDTH) for k in range(vectors)]
         for tile in row_tiles(rows, 4, 2):
-            sums = [[Variable(base.row(i)[span]) for span in spans] for i in tile]
+            starts = [[base.row(i)[span] for span in spans] for i in tile]
+            sums = [
+                [Variable(constant_like(0, each) if sums_first else each) for each in row] for row in starts
+            ]
             for j in loop(0, inner):
                 terms = [right.row(j)[span] for span in spans]
                 for i, of_row in zip(tile, sums, strict=True):
@@ -58,7 +71,7 @@ def emit_subtract_product(
                         total.value = _less_product(total.value, term, weight)
             for i, of_row in zip(tile, sums, strict=True):
                 for span, total in zip(spans, of_row, strict=True):
-                    out.row(i)[span] = total.value
+                    out.row(i)[span] = base.row(i)[span] + total.value if sums_first else total.value
 
 
 def _less_product(total: Number, a: Number, b: Number) -> Number:

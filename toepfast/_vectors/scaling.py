@@ -19,6 +19,9 @@ from toepfast._vectors import blas1
 SAFE_EXPONENT = 100
 LARGEST_UNSCALED = 2.0**SAFE_EXPONENT
 
+#: The norm of any vector that is left as it is lies between this and its reciprocal.
+LARGEST_UNSCALED_NORM = 2.0 ** (SAFE_EXPONENT + 20)
+
 # The least exponent of a result. Below it, the smaller entries of a vector round to subnormal numbers, which
 # are 2^-1074 apart, coarsely enough to matter.
 _LOWEST_EXPONENT = -1000

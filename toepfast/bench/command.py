@@ -48,7 +48,7 @@ Results = dict[str, Any]
 def _machine(workers: int) -> Results:
     cpu = platform.processor() or platform.machine()
     with suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
         cpu = next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     versions = {"python": platform.python_version(), OURS: __version__}
     for package in ("numba", "numpy", "scipy", *OPTIONAL_RIVALS):

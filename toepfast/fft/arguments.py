@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_array, as_integer, as_numbers
 from toepfast._core.arrays import COMPLEX, REAL, Vector
+from toepfast._fft.plan import LARGEST_SIZE
 from toepfast._runtime.cpu import FLOAT32
 from toepfast._runtime.table_cache import shortcut
 from toepfast._runtime.threads import set_workers
@@ -71,6 +72,8 @@ def describe(
         raise ValueError(f"norm must be None, 'backward', 'ortho' or 'forward', not {norm!r}")
     if n < 1:
         raise ValueError(f"invalid number of data points ({n}) specified: a transform needs at least 1")
+    if n // 2 > LARGEST_SIZE:
+        raise ValueError(f"n is {n}, but the largest transform has {2 * LARGEST_SIZE} real points")
     period = period_of(sine, type, n)
     if period == 0:
         raise ValueError("the DCT of type 1 needs at least 2 data points, but x or n gives 1")

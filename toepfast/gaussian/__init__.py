@@ -6,6 +6,7 @@ and columns of the gaps.
 | File | Job |
 | --- | --- |
 | `precision` | What the distribution asks of P, sums along diagonals, and refined solves |
+| `forecast` | The variances of forecasts, and their predictors |
 | `complete` | P without gaps |
 | `inverse_entries` | The entries of T^-1 among the gaps, and their derivatives |
 | `gaps` | P from T^-1 and those entries |

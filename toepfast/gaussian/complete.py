@@ -5,8 +5,10 @@
 | short, or ill-conditioned | L^-* L^-1 y, by the lattice filter |
 | any other | the Gohberg-Semencul formula, refined. That takes O(n log n) operations |
 
-With x = T^-1 e_0, p = T^-1 A x, and h and < , > as in `precision`, the derivative of the diagonal sums s
-of T^-1 along a symmetric Toeplitz A is (p[0] s - <h p, x> - <p, h x>) / x[0]. That gives trace(P A P B).
+With x = T^-1 e_0, p = T^-1 A x, and h as in `precision`, the derivative of the diagonal sums of T^-1 along a
+symmetric Toeplitz A gives
+
+    trace(P A P B) = 2 ((h p)' B x + p' B (h x) - (h x)' B x p[0] / x[0]) / x[0].
 """
 
 import numpy as np
@@ -21,8 +23,10 @@ from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
+from toepfast._structures.accurate import AccurateProduct
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
+from toepfast.gaussian.forecast import Forecasts
 from toepfast.gaussian.precision import Precision, add_cross_sums, ramped, refined, row_products
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.definite.factor import Definite
@@ -131,17 +135,25 @@ class Complete(Precision):
         a, pivots = self.T.reflections.a, self.T.reflections.pivots
         add_cross_sums(ramped(a), a, weight / pivots[-1], total)
 
+    def forecast_variances(
+        self, acov: Vector, is_observed: Vector, horizon: int, is_backward: bool
+    ) -> Vector:
+        return Forecasts(self.T, acov, horizon).variances()
+
     def traces(self, columns: Vector) -> Vector:
         a, pivot = self.T.reflections.a, self.T.reflections.pivots[-1]  # x = a / pivot
         solve = self.T.lattice.solve
         if self.T.reflections.head.size == 1:  # without wide steps, refinement is the more accurate
             solve, pivot = self.solve, 1.0
             a = solve(np.eye(1, a.size))[0]
-        ps = solve(np.array([ToeplitzStructure.from_edges(column).times(a) for column in columns]))
-        sums, weight, sloped = np.zeros_like(columns), 1 / (pivot * a[0]), ramped(a)
-        for p, total in zip(ps, sums, strict=True):
-            add_cross_sums(ramped(p), a, weight, total)
-            add_cross_sums(p, sloped, weight, total)
-            add_cross_sums(sloped, a, -weight * p[0] / a[0], total)
-        sums[:, 0] /= 2
-        return np.array([[2 * blas1.dot(total, column) for column in columns] for total in sums])
+        sloped = ramped(a)
+        pair = np.array([a, sloped])
+        # If A is like T, then A a cancels nearly all of |A| |a|.
+        images = [AccurateProduct(ToeplitzStructure.from_edges(column)).times(pair) for column in columns]
+        ps = solve(np.array([of_a for of_a, _ in images]))
+        traces = np.empty((len(columns),) * 2)
+        for row, p in zip(traces, ps, strict=True):
+            rest = ramped(p) - p[0] / a[0] * sloped
+            row[:] = [blas1.dot(rest, of_a) + blas1.dot(p, of_sloped) for of_a, of_sloped in images]
+        traces *= 2 / (pivot * a[0])
+        return traces

@@ -1,5 +1,7 @@
 """P by LAPACK's Cholesky factorization of the observed part of T, for a series with few observed entries."""
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -11,8 +13,6 @@ from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._vectors import blas1
 from toepfast.gaussian.precision import Precision, chunks, row_products
-from toepfast.solvers import tolerances
-from toepfast.solvers.definite.factor import warn_of_near_singularity
 
 
 @kernel
@@ -38,19 +38,14 @@ class Dense(Precision):
         self._factor, failed = lapack.dpotrf(self._lower_triangle(column), lower=1, clean=0, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError(
-                f"acov is not positive definite: the covariance of the first {failed} observed entries is "
-                "not. If rounding is the cause, add a little to acov[0]"
+                f"acov is not positive definite: the covariance of the first {failed} observed entries is not"
             )
-        roots = self._factor.diagonal()
-        self.log_determinant = 2 * float(np.add.reduce(np.log(roots)))
-        if column[0] * places.size > tolerances.SINGULAR_CONDITION * np.minimum.reduce(roots) ** 2:
-            self._warn_if_singular(column)
-
-    def _warn_if_singular(self, column: Vector) -> None:
-        triangle = np.abs(self._lower_triangle(column))
-        norm = (triangle.sum(axis=0) + triangle.sum(axis=1)).max()
-        if lapack.dpocon(self._factor, norm, uplo="L")[0] * tolerances.SINGULAR_CONDITION < 1:
-            warn_of_near_singularity("acov")
+        self.log_determinant = 2 * float(np.add.reduce(np.log(self._factor.diagonal())))
+        # All eigenvalues but the least have a product under 3 acov[0]^(count - 1), since their sum is
+        # bounded.
+        exponent = (places.size - 1) * math.log(column.item(0)) - self.log_determinant
+        #: An upper bound on |P|.
+        self.inverse_bound = 3 * math.exp(exponent) if exponent < 700 else math.inf
 
     def _lower_triangle(self, column: Vector) -> Vector:
         """Of the observed part of a symmetric Toeplitz matrix, in Fortran's order."""

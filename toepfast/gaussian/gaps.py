@@ -16,9 +16,11 @@ from scipy.linalg import blas, lapack
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
+from toepfast._structures.accurate import AccurateProduct
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast.gaussian.complete import Complete
+from toepfast.gaussian.forecast import Forecasts
 from toepfast.gaussian.inverse_entries import derivative_in_a, scaled_entries
 from toepfast.gaussian.precision import Precision, add_cross_sums, chunks, refined
 from toepfast.solvers import costs, tolerances
@@ -82,6 +84,7 @@ class WithGaps(Precision):
     def __init__(self, whole: Complete, places: Vector) -> None:
         self._whole = whole
         self._places = places
+        self.is_singular = whole.is_singular
         reflections = whole.T.reflections
         entries = scaled_entries(reflections.a, places)
         blas1.scale(entries.ravel(), 1 / reflections.pivots[-1], entries.ravel())
@@ -89,7 +92,7 @@ class WithGaps(Precision):
         # R', since LAPACK reads the transpose.
         self._factor, failed = lapack.dpotrf(entries.T, lower=1, clean=0, overwrite_a=1)
         if failed:
-            raise np.linalg.LinAlgError("the inverse is not definite among the gaps")
+            raise whole.T.covariance.singular_error()
         self._inverse = _FilledInverse(whole.inverse, places, self._factor, reflections.condition)
         self.log_determinant = whole.log_determinant + 2 * float(np.log(self._factor.diagonal()).sum())
 
@@ -105,7 +108,7 @@ class WithGaps(Precision):
 
     def solve(self, ys: Vector) -> Vector:
         zs, errors = self._refined(ys)
-        if np.isnan(errors).any() and np.isfinite(ys).all():
+        if np.isnan(errors).any() and np.isfinite(ys).all() and not self.is_singular:
             warn(
                 "the gaps make acov so ill-conditioned that a solve has lost digits. Add a little to acov[0]"
             )
@@ -151,14 +154,23 @@ class WithGaps(Precision):
         ys[:, self._places] = 0
         return ys
 
+    def forecast_variances(
+        self, acov: Vector, is_observed: Vector, horizon: int, is_backward: bool
+    ) -> Vector:
+        forecasts = Forecasts(self._whole.T, acov, horizon)
+        variances = forecasts.variances()
+        for part, zs in forecasts.predictors_at(
+            is_observed.size - 1 - self._places if is_backward else self._places
+        ):
+            variances[part] += np.square(_substitute(self._factor, zs)).sum(axis=1)
+        return variances
+
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         covariance = self._gap_covariance
         squares = sum(np.einsum(f"ij,ij->{axis}", covariance, covariance) for axis in "ij")
         is_accurate = self._diagonal * squares <= tolerances.GAP_VARIANCE_GAIN * covariance.diagonal()
-        variances = np.full(gaps.size, np.nan)
-        variances[np.searchsorted(gaps, self._places[is_accurate])] = covariance.diagonal()[is_accurate]
-        remaining = np.isnan(variances)
-        variances[remaining] = super().gap_variances(acov, is_observed, gaps[remaining])
+        variances: Vector = covariance.diagonal().copy()
+        variances[~is_accurate] = super().gap_variances(acov, is_observed, gaps[~is_accurate])
         return variances
 
     def _columns_of_v(self) -> Iterator[Vector]:
@@ -184,7 +196,7 @@ class WithGaps(Precision):
         The terms cancel in part, so the solves are the accurate ones.
         """
         traces = self._whole.traces(columns)
-        matrices = [ToeplitzStructure.from_edges(column) for column in columns]
+        matrices = [AccurateProduct(ToeplitzStructure.from_edges(column)) for column in columns]
         for vs in self._columns_of_v():
             images = [A.times(vs) for A in matrices]
             solved = [self._whole.T.lattice.solve(image) for image in images]

@@ -6,20 +6,31 @@ the last. If acov is extreme it is divided by 4^e, and each series by 2^e.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast._core.arguments import as_array, as_columns, as_integer, as_numbers, check_finite
-from toepfast._core.arrays import REAL, Vector, frozen, kernel_ready, read_only
+from toepfast._core.arguments import (
+    as_array,
+    as_columns,
+    as_integer,
+    as_numbers,
+    as_numbers_with_gaps,
+    check_finite,
+    is_single,
+)
+from toepfast._core.arrays import REAL, Vector, fits_single, frozen, kernel_ready, read_only
 from toepfast._core.lazy import lazy
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
-from toepfast.gaussian.choice import precision_for, whole_covariance
+from toepfast.gaussian.choice import nearly_whole_covariance, precision_for, whole_covariance
 from toepfast.gaussian.complete import Complete
+from toepfast.gaussian.precision import Precision
 from toepfast.operators.base import PICKLE_FORMAT, check_format
 from toepfast.solvers.definite.factor import Definite, not_definite, scale_for
+from toepfast.solvers.definite.singularity import Covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,22 +68,33 @@ class Imputation:
     variance: Vector
 
 
-def _as_reals(value: object, name: str) -> Vector:
-    array = as_numbers(value, name)
+def _as_reals(value: object, name: str, may_have_gaps: bool = False) -> Vector:
+    """With `may_have_gaps`, a masked or missing entry becomes NaN."""
+    array = as_numbers_with_gaps(value, name)[0] if may_have_gaps else as_numbers(value, name)
     if array.dtype != REAL:
         raise TypeError(f"{name} must be real, but is complex")
     return array
 
 
 def _as_mask(value: object, n: int) -> Vector:
-    mask = as_array(value, "observed")
+    """A masked entry counts as False, since ``~numpy.isnan(y)`` has one wherever y has."""
+    mask = as_array(value.filled(False) if isinstance(value, np.ma.MaskedArray) else value, "observed")
     if mask.dtype != bool:
         raise TypeError(
             f"observed must be a boolean mask, such as ~numpy.isnan(y), not of dtype {mask.dtype}"
         )
+    if mask.shape == () and mask:  # which is ~y.mask for a masked array with nothing masked
+        mask = np.ones(n, bool)
     if mask.shape != (n,):
         raise ValueError(f"observed must have the shape of acov, ({n},), but has shape {mask.shape}")
     return frozen(mask.copy())
+
+
+def _in_range(result: Vector, argument: str, name: str) -> Vector:
+    """Refuse a result that has overflowed."""
+    if not np.isfinite(result).all():
+        raise ValueError(f"{argument} is so large beside acov that {name} is outside the range of float64")
+    return result
 
 
 def _as_shape(size: Any) -> tuple[int, ...]:
@@ -94,7 +116,8 @@ class StationaryNormal:
     Parameters
     ----------
     acov : array_like, shape (n,)
-        The autocovariance at lags 0 to n - 1, which must be positive definite.
+        The autocovariance at lags 0 to n - 1, which must be positive semidefinite up to its rounding. If it
+        is singular, `rvs` works, and the other methods raise or warn with the amount to add to ``acov[0]``.
     observed : array_like of bool, shape (n,), optional
         False where an entry is missing. All series share it. Not counting gaps at the two ends, at most
         10,000 entries may be missing, or else at most 10,000 observed.
@@ -102,12 +125,12 @@ class StationaryNormal:
     Raises
     ------
     numpy.linalg.LinAlgError
-        If acov is not positive definite. The message says where it fails.
+        If acov is not semidefinite. The message says where it fails.
 
     Warns
     -----
     scipy.linalg.LinAlgWarning
-        If acov is nearly singular, or results will be less accurate than by dense Cholesky.
+        If results will be less accurate than by dense Cholesky.
 
     Examples
     --------
@@ -134,6 +157,9 @@ class StationaryNormal:
             raise not_definite("acov", 0)
         self._exponent = scale_for(largest)
         self._column = times_power_of_two(self._acov, -2 * self._exponent)
+        self._covariance = window = Covariance(
+            self._column, self._exponent, is_single(acov), "acov", "acov[0]"
+        )
 
         n = given.size
         self._mask = None if observed is None else _as_mask(observed, n)
@@ -144,9 +170,31 @@ class StationaryNormal:
             self._window_mask = self._mask[self._window]
         # With nothing observed, one entry that is always zero stands in.
         self._length = self._window.stop - self._window.start if self._count else 1
-        self._precision = precision_for(self._column[: self._length], self._window_mask)
-        log_determinant = self._precision.log_determinant + self._count * self._exponent * math.log(4)
-        self._constant = log_determinant + self._count * math.log(2 * math.pi) if self._count else 0.0
+        if self._length < n:
+            window = window._replace(column=self._column[: self._length])
+        self._precision: Precision | None = None
+        try:
+            self._precision = precision_for(window, self._window_mask)
+        except np.linalg.LinAlgError:
+            if self._nearby is None:
+                raise
+
+    @lazy
+    def _nearby(self) -> Definite | None:
+        return nearly_whole_covariance(self._covariance)
+
+    def _inverse(self) -> Precision:
+        """P, for a method that needs it. Only such a method reports a singular acov."""
+        if self._precision is None:
+            raise self._covariance.singular_error()
+        if self._precision.is_singular:
+            self._covariance.warn_of_singularity()
+        return self._precision
+
+    def _constant(self, P: Precision) -> float:
+        """-2 logpdf at y = 0."""
+        of_each = self._exponent * math.log(4) + math.log(2 * math.pi)
+        return P.log_determinant + self._count * of_each if self._count else 0.0
 
     @property
     def acov(self) -> Vector:
@@ -161,9 +209,12 @@ class StationaryNormal:
     # Between the user's arrays and the rows of the window
 
     def _series(self, y: ArrayLike) -> Vector:
-        series = _as_reals(y, "y")
+        series = y if type(y) is np.ndarray and y.dtype is REAL else _as_reals(y, "y", may_have_gaps=True)
         if series.shape[-1:] != self._acov.shape:
-            raise ValueError(f"y must have shape (..., {self._acov.size}), but has shape {series.shape}")
+            hint = "; for series in columns, pass y.T" if series.shape[:1] == self._acov.shape else ""
+            raise ValueError(
+                f"y must have shape (..., {self._acov.size}), but has shape {series.shape}{hint}"
+            )
         return series
 
     def _rows(self, series: Vector) -> Vector:
@@ -186,18 +237,8 @@ class StationaryNormal:
 
     def _check_finite(self, series: Vector, name: str, axis: int = -1) -> None:
         """Refuse NaN and infinity at an observed place. Time runs along `axis` of the user's array."""
-        try:
-            check_finite(np.where(self.observed, series, 0.0).swapaxes(axis, -1), name)
-        except ValueError as error:
-            advice = (
-                "If that entry is missing, pass the mask: StationaryNormal(acov, observed=~numpy.isnan(y))"
-            )
-            raise ValueError(f"{error}. {advice}") from None
-
-    def _solve(self, series: Vector) -> Vector:
-        """P y for each series, as rows."""
-        rows = self._rows(series)
-        return self._whole(self._precision.solve(rows) if len(rows) else rows, -self._exponent)
+        advice = "If that entry is missing, pass the mask: StationaryNormal(acov, observed=~numpy.isnan(y))"
+        check_finite(np.where(self.observed, series, 0.0).swapaxes(axis, -1), name, advice)
 
     # The density
 
@@ -205,7 +246,7 @@ class StationaryNormal:
         """The log-density of the observed entries of each series, in O(n log n + m^2) operations for each.
 
         y has the shape (..., n), and the result has its leading axes. Entries in the gaps are ignored, and
-        may be NaN.
+        may be NaN, masked or ``pandas.NA``.
 
         Examples
         --------
@@ -213,14 +254,14 @@ class StationaryNormal:
         >>> tf.StationaryNormal([1.0, 0.5]).logpdf([[0, 0], [1, -1]]).round(3)
         array([-1.694, -3.694])
         """
-        series = self._series(y)
-        forms = self._precision.forms(self._rows(series)) if series.size else np.empty(0)
+        series, P = self._series(y), self._inverse()
+        forms = P.forms(self._rows(series)) if series.size else np.empty(0)
         if series.ndim == 1 and math.isfinite(form := forms[0]):
-            return -0.5 * (form + self._constant)
+            return -0.5 * (form + self._constant(P))
         if not np.isfinite(forms).all():
             self._check_finite(series, "y")
             forms[~np.isfinite(forms)] = np.inf  # they have overflowed
-        return (-0.5 * (forms + self._constant)).reshape(series.shape[:-1])[()]
+        return (-0.5 * (forms + self._constant(P))).reshape(series.shape[:-1])[()]
 
     def gradient(self, y: ArrayLike) -> Gradient:
         """The sum of `logpdf` over the series, and its derivatives in all n autocovariances and in y.
@@ -238,16 +279,17 @@ class StationaryNormal:
         rows, n = self._rows(series), self._acov.size
         if not (len(rows) and self._count):
             return Gradient(0.0, np.zeros(n), np.zeros(series.shape))
-        form, in_acov, zs = self._precision.score(rows)
+        P = self._inverse()
+        form, in_acov, zs = P.score(rows)
         if not math.isfinite(form):
             self._check_finite(series, "y")
-            raise ValueError("y is so large beside acov that the gradient is outside the range of float64")
         if self._length < n:
             in_acov = np.append(in_acov, np.zeros(n - self._length))
         in_y = np.subtract(0.0, self._whole(zs, -self._exponent)).reshape(series.shape)
-        return Gradient(
-            -0.5 * (form + len(rows) * self._constant), times_power_of_two(in_acov, -2 * self._exponent), in_y
-        )
+        in_acov = times_power_of_two(in_acov, -2 * self._exponent)
+        if not math.isfinite(form + blas1.magnitudes(in_acov)[0]):
+            _in_range(np.concatenate([[form], in_acov, in_y.ravel()]), "y", "the gradient")
+        return Gradient(-0.5 * (form + len(rows) * self._constant(P)), in_acov, in_y)
 
     def fisher(self, dacov: ArrayLike) -> Vector:
         """The Fisher information of one series in p parameters, whose inverse estimates their covariance.
@@ -271,10 +313,11 @@ class StationaryNormal:
             return np.zeros((len(derivatives),) * 2)
         columns = derivatives[:, : self._length].copy()
         exponents = np.array([exponent_of(column) for column in columns])
-        traces = self._precision.traces(np.ldexp(columns, -exponents[:, None]))
+        traces = self._inverse().traces(np.ldexp(columns, -exponents[:, None]))
         exponents -= 2 * self._exponent
-        information: Vector = np.ldexp((traces + traces.T) / 4, exponents[:, None] + exponents)
-        return information
+        with np.errstate(over="ignore"):
+            information = np.ldexp((traces + traces.T) / 4, exponents[:, None] + exponents)
+        return _in_range(information, "dacov", "the information")
 
     def solve(self, B: ArrayLike) -> Vector:
         """The inverse covariance of the observed entries, times B of shape (n,) or (n, k), for regression.
@@ -288,27 +331,33 @@ class StationaryNormal:
         >>> tf.StationaryNormal([2.0, 1.0, 0.0], [True, False, True]).solve([4, 0, 6]).round(12)
         array([2., 0., 3.])
         """
-        series = as_columns(B, "B", self._acov.size, _as_reals).T
+        series = as_columns(B, "B", self._acov.size, partial(_as_reals, may_have_gaps=True)).T
         self._check_finite(series, "B", axis=0)
-        return self._solve(series).reshape(series.shape).T
+        rows = self._rows(series)
+        with np.errstate(over="ignore", invalid="ignore"):
+            solutions = self._whole(self._inverse().solve(rows) if len(rows) else rows, -self._exponent)
+        return _in_range(solutions, "B", "the solution").reshape(series.shape).T
 
     # Gaps and samples
 
     @lazy
     def _variance(self) -> Vector:
-        variance = np.where(self.observed, 0.0, self._column[0])
-        if self._window_mask is not None:
-            gaps = np.flatnonzero(~self.observed)
-            variance[gaps] = self._precision.gap_variances(
-                self._column, self._window_mask, gaps - self._window.start
+        if self._window_mask is None or self._precision is None:
+            return np.where(self.observed, 0.0, self._acov[0])
+        variance = self._precision.variances(self._column, self._window_mask, self._window.start)
+        # The constructor has not seen the lags beyond the window, nor perhaps those of the gaps.
+        if not variance.min() >= 0 and self._nearby is None:
+            raise np.linalg.LinAlgError(
+                f"acov is not positive definite: it gives entry {variance.argmin()} a negative variance"
             )
         return times_power_of_two(np.maximum(variance, 0), 2 * self._exponent)
 
     def impute(self, y: ArrayLike) -> Imputation:
         """The mean and the variance of the missing entries, given the others. A forecast is a gap at the end.
 
-        The mean takes O(n log n + m^2) operations for each series. The variance takes at most as many for
-        each missing entry, on the first call.
+        The mean takes O(n log n + m^2) operations for each series. The variances are computed on the first
+        call. Those of h forecasts take O((n + m h) log n + h m^2) operations in all, and that of a gap inside
+        the series at most as many as a mean.
 
         Examples
         --------
@@ -321,24 +370,33 @@ class StationaryNormal:
         series = self._series(y)
         self._check_finite(series, "y")
         means = np.zeros(series.shape)
-        if series.size and self._count < self._acov.size:
-            means = self._precision.gap_means(self._column, self._rows(series), self._window.start)
-            means = times_power_of_two(means, self._exponent)
+        P = self._inverse() if self._count < self._acov.size else None
+        if series.size and P is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                means = P.gap_means(self._column, self._rows(series), self._window.start)
+            means = _in_range(times_power_of_two(means, self._exponent), "y", "a mean")
         return Imputation(np.where(self.observed, series, means.reshape(series.shape)), self._variance.copy())
 
     @lazy
     def _all_entries(self) -> Definite:
+        """T, or if it is singular, T with a diagonal that is raised by about its rounding."""
         if isinstance(self._precision, Complete) and self._length == self._acov.size:
             return self._precision.T
-        T = whole_covariance(self._column)
-        T.warn_if_doubtful()
+        try:
+            T = whole_covariance(self._covariance)
+        except np.linalg.LinAlgError:
+            if self._nearby is None:
+                raise
+            return self._nearby
+        T.warn_if_rough()
         return T
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Vector:
         """Exact samples of all n entries, of shape ``size + (n,)``, in O(n log^2 n) operations each.
 
         A sample is ``cholesky(T) @ rng.standard_normal(n)``. `rng` is a `numpy.random.Generator`, or whatever
-        `numpy.random.default_rng` takes, such as a seed.
+        `numpy.random.default_rng` takes, such as a seed. If acov is singular, its first entry is raised by
+        about its rounding.
 
         Examples
         --------
@@ -353,7 +411,12 @@ class StationaryNormal:
         return times_power_of_two(T.colour(noise.reshape(-1, shape[-1])), self._exponent).reshape(shape)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": PICKLE_FORMAT, "acov": self._acov, "observed": self._mask}
+        acov = (
+            self._acov.astype(np.float32)
+            if self._covariance.is_single and fits_single(self._acov)
+            else self._acov
+        )
+        return {"format": PICKLE_FORMAT, "acov": acov, "observed": self._mask}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, self)

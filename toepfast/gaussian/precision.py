@@ -89,6 +89,9 @@ class Precision(ABC):
     #: log det of the covariance of the observed entries.
     log_determinant: float
 
+    #: Whether that covariance counts as singular, so that results may have no correct digits.
+    is_singular = False
+
     @abstractmethod
     def solve(self, ys: Vector) -> Vector:
         """P y for each row."""
@@ -133,6 +136,26 @@ class Precision(ABC):
     def observed_part(self, ys: Vector) -> Vector:
         """The rows as `solve` needs them, whatever they hold in the gaps. They may be overwritten."""
         return ys
+
+    def variances(self, acov: Vector, is_observed: Vector, start: int) -> Vector:
+        """The variances of all entries of the series of `acov`, given those observed from `start` on."""
+        inside, gaps = np.zeros(is_observed.size), np.flatnonzero(~is_observed)
+        if gaps.size:
+            inside[gaps] = self.gap_variances(acov, is_observed, gaps)
+        before, after = (
+            self.forecast_variances(acov, is_observed, horizon, is_backward) if horizon else np.empty(0)
+            for horizon, is_backward in ((start, True), (acov.size - start - inside.size, False))
+        )
+        return np.concatenate([before[::-1], inside, after])
+
+    def forecast_variances(
+        self, acov: Vector, is_observed: Vector, horizon: int, is_backward: bool
+    ) -> Vector:
+        """The variances at 1 to `horizon` steps after the last entry, or before the first."""
+        steps = np.arange(1, horizon + 1)
+        return self.gap_variances(
+            acov, is_observed, -steps if is_backward else steps + (is_observed.size - 1)
+        )
 
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         """The variance at each of these places, given the observed entries. They may lie outside the series.

@@ -290,8 +290,12 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
         check_format(state, self)
         self._define(**state["vectors"])
 
+    def _shown(self) -> dict[str, Any]:
+        """`_arguments`, though an array of over 6 entries needs only its first and last two."""
+        return self._arguments()
+
     def __repr__(self) -> str:
-        shown = (f"{name}={_briefly(value)}" for name, value in self._arguments().items())
+        shown = (f"{name}={_briefly(value)}" for name, value in self._shown().items())
         return f"<{self.shape[0]}x{self.shape[1]} {type(self).__name__}, {self.dtype}, {', '.join(shown)}>"
 
 

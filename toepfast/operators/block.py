@@ -64,7 +64,7 @@ class BlockToeplitz(SolvableOperator):
             raise ValueError(
                 f"the blocks of r must have the shape of those of c, {block}, not {row.shape[1:]}"
             )
-        self._adopt(BlockStructure.from_edges(column, row))
+        self._adopt(BlockStructure.from_edges(column, row), c, r)
 
     @property
     def block_shape(self) -> tuple[int, int]:

@@ -22,7 +22,7 @@ class CirculantBase(ConstantDiagonals):
         self._define(c)
 
     def _define(self, c: ArrayLike) -> None:
-        self._adopt(CirculantStructure(as_defining_vector(c, "c").copy(), self._sign))
+        self._adopt(CirculantStructure(as_defining_vector(c, "c").copy(), self._sign), c)
 
     @property
     def c(self) -> Vector:

@@ -12,6 +12,7 @@ Each mode keeps some rows of the full convolution, so entry (j, k) is a[start + 
 The two forms of "same" differ for m > n, as `numpy.convolve` and `scipy.signal.convolve2d` do.
 """
 
+import sys
 from collections.abc import Sequence
 from typing import Any, overload
 
@@ -47,10 +48,12 @@ def _as_length(value: object, name: str) -> int:
     length = as_integer(value, name)
     if length < 1:
         raise ValueError(f"{name} must be a positive integer, not {length}")
+    if length > sys.maxsize // 16:
+        raise ValueError(f"{name} is {length}, which is more entries than an array can have")
     return length
 
 
-def _for_sequences(a: Vector, n: Any, mode: str) -> Toeplitz:
+def _for_sequences(a: Vector, n: Any, mode: str) -> BandStructure:
     if np.iterable(n):
         raise ValueError(
             f"n must be one integer for a one-dimensional a, not {n!r}; for images, a must be two-dimensional"
@@ -62,10 +65,10 @@ def _for_sequences(a: Vector, n: Any, mode: str) -> Toeplitz:
     start = dropped // 2
     first = max(start + 1 - columns, 0)  # the entries of a before it lie beyond the top right corner
     band = a[first : start + rows].copy()
-    return operator_around(BandStructure(band, start - first, (rows, columns)), Toeplitz)
+    return BandStructure(band, start - first, (rows, columns))
 
 
-def _for_images(a: Vector, n: Any, mode: str) -> Toeplitz2D:
+def _for_images(a: Vector, n: Any, mode: str) -> TwoLevelStructure:
     sizes = list(n) if np.iterable(n) else []
     if len(sizes) != 2:
         raise ValueError(
@@ -76,8 +79,7 @@ def _for_images(a: Vector, n: Any, mode: str) -> Toeplitz2D:
     if mode != "same":
         raise ValueError(f"mode must be 'same' for a two-dimensional a, not {mode!r}: a Toeplitz2D is square")
     firsts = [(m - 1) // 2 + 1 - size for m, size in zip(a.shape, image_shape, strict=True)]
-    kernel = _window(a, firsts, [2 * size - 1 for size in image_shape])
-    return operator_around(TwoLevelStructure(kernel), Toeplitz2D)
+    return TwoLevelStructure(_window(a, firsts, [2 * size - 1 for size in image_shape]))
 
 
 @overload
@@ -116,4 +118,6 @@ def convolution_matrix(a: ArrayLike, n: int | Sequence[int], mode: str = "full")
     check_finite(kernel, "a")
     if not isinstance(mode, str) or mode not in _MODES:
         raise ValueError(f"mode must be 'full', 'same' or 'valid', not {mode!r}")
-    return _for_sequences(kernel, n, mode) if kernel.ndim == 1 else _for_images(kernel, n, mode)
+    if kernel.ndim == 1:
+        return operator_around(_for_sequences(kernel, n, mode), Toeplitz, a)
+    return operator_around(_for_images(kernel, n, mode), Toeplitz2D, a)

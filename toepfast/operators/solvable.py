@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
-from toepfast._core.arguments import as_finite_number
+from toepfast._core.arguments import as_finite_number, is_single
 from toepfast._core.arrays import SMALLEST_NORMAL, Vector
 from toepfast._products.base import Product
 from toepfast._structures.base import Structure
@@ -62,9 +62,19 @@ class SolvableOperator(StructuredOperator):
 
     _structure: Structure
 
-    def _adopt(self, structure: Structure) -> None:
+    def _adopt(self, structure: Structure, first: object = None, second: object = None) -> None:
+        """`first` and `second` are the user's arrays that the entries came from."""
+        if first is not None:
+            structure.is_single = is_single(first) or (second is not None and is_single(second))
         self.__dict__["_structure"] = structure  # which spares the test in __setattr__
         self._set_shape(structure.dtype, structure.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"is_single": self._structure.is_single}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._structure.is_single = state.get("is_single")  # which an older pickle lacks
 
     def _make_product(self) -> Product:
         return self._structure.product
@@ -97,7 +107,8 @@ class SolvableOperator(StructuredOperator):
         else:
             largest = _largest(new)
             is_defined = largest >= SMALLEST_NORMAL or largest >= _largest(old)
-        return _operator_if_finite(self._structure.with_entries(new)) if is_defined else None
+        multiple = self._structure.passing_on(self._structure.with_entries(new))
+        return _operator_if_finite(multiple) if is_defined else None
 
     def _times(self, scalar: Any) -> Any:
         multiple = self._scaled_by(np.multiply, scalar)
@@ -117,7 +128,8 @@ class SolvableOperator(StructuredOperator):
         total = None
         if isinstance(x, SolvableOperator) and self._keeps_structure and x._keeps_structure:
             with np.errstate(over="ignore"):
-                total = _operator_if_finite(self._structure.plus(x._structure))
+                A, B = self._structure, x._structure
+                total = _operator_if_finite(A.passing_on(B.passing_on(A.plus(B))))
         return super().__add__(x) if total is None else total
 
     def __radd__(self, x: Any) -> Any:
@@ -162,10 +174,10 @@ def closed_under_sums(kind: type[Operator]) -> type[Operator]:
     return kind
 
 
-def operator_around(structure: Structure, kind: type[Operator]) -> Operator:
-    """An operator of class `kind` that holds `structure`, with no check and no copy."""
+def operator_around(structure: Structure, kind: type[Operator], given: object = None) -> Operator:
+    """An operator of class `kind` that holds `structure`, with no check or copy. `given` is for `_adopt`."""
     operator: Operator = kind.__new__(kind)
-    operator._adopt(structure)
+    operator._adopt(structure, given)
     return operator
 
 

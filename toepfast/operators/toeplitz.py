@@ -44,7 +44,7 @@ class Toeplitz(ConstantDiagonals):
     def _define(self, c: ArrayLike, r: ArrayLike | None) -> None:
         column = as_defining_vector(c, "c")
         row = None if r is None else as_defining_vector(r, "r")
-        self._adopt(ToeplitzStructure.from_edges(column, row))
+        self._adopt(ToeplitzStructure.from_edges(column, row), c, r)
 
     @property
     def c(self) -> Vector:
@@ -62,6 +62,12 @@ class Toeplitz(ConstantDiagonals):
 
     def _arguments(self) -> dict[str, Vector]:
         return {"c": self.c, "r": self.r}
+
+    def _shown(self) -> dict[str, Vector]:
+        if 0 in self.shape:
+            return self._arguments()
+        down, right = (np.arange(n) if n < 8 else np.r_[:4, n - 4 : n] for n in self.shape)
+        return {"c": self._structure.diagonals_at(down), "r": self._structure.diagonals_at(-right)}
 
     def split(self) -> tuple[Circulant, SkewCirculant]:
         """The circulant C and skew-circulant S with C + S = A and equal diagonals, for square A.

@@ -25,7 +25,7 @@ class Toeplitz2D(SolvableOperator):
 
     ``(A @ X)[i, j] = sum(kernel[i - k + m - 1, j - l + n - 1] * X[k, l])``. A product takes O(mn log mn)
     operations, and a quarter of them if the kernel is zero beyond a small centre. It takes an image of shape
-    (m, n), or as a matrix of order mn, images flattened row by row.
+    (m, n), one with k channels of shape (m, n, k), or as a matrix of order mn, images flattened row by row.
 
     The size of the kernel fixes that of the images. For a kernel of any size, such as a small point spread
     function, use ``convolution_matrix(kernel, image.shape, "same")``.
@@ -56,7 +56,7 @@ class Toeplitz2D(SolvableOperator):
                 f"kernel must have shape (2m - 1, 2n - 1), which is odd, but has {entries.shape}; for a "
                 'kernel of any size, use convolution_matrix(kernel, image.shape, "same")'
             )
-        self._adopt(TwoLevelStructure(entries))
+        self._adopt(TwoLevelStructure(entries), kernel)
 
     @property
     def image_shape(self) -> tuple[int, int]:

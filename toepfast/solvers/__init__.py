@@ -4,6 +4,7 @@
 | --- | --- |
 | `solve`, `lstsq`, `factorization`, `cholesky` | The public entry points |
 | `autoregression`, `vector_autoregression` | Those for linear prediction |
+| `series` | Their axes, gaps and means |
 | `methods` | Which methods each entry point offers, for which kinds of matrix |
 | `stationary/` | Splitting iterations: CSCS, TTS, Gauss-Seidel, PSS, AHSS |
 | `plans` | What each call tries, and in what order |

@@ -15,10 +15,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast._core.arguments import as_array, as_integer, as_numbers, check_finite
-from toepfast._core.arrays import EPS, ROUNDING_UNITS, SINGLE_EPS, Vector, kernel_ready
+from toepfast._core.arguments import (
+    as_integer,
+    as_numbers,
+    as_numbers_with_gaps,
+    check_finite,
+    is_single,
+)
+from toepfast._core.arrays import SINGLE_ROUNDING, Vector, kernel_ready
 from toepfast._products.lagged_sums import lagged_sums
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
+from toepfast.solvers.series import (
+    LAST_AXIS,
+    centred,
+    check_observed,
+    check_time_axis,
+    observed_counts,
+    warn_if_last_axis_is_unlikely,
+)
 from toepfast.solvers.small.durbin import BAD_INPUT, fit_autoregressions
 
 
@@ -27,7 +41,7 @@ class Autoregression:
     """What `levinson_durbin` returns.
 
     The model is ``x[t] = ar[0] x[t - 1] + ... + ar[p - 1] x[t - p] + noise``, with statsmodels' signs.
-    For a batch, each attribute has its leading axes.
+    For a batch, each attribute has its leading axes; the lags are on the `axis` that was given.
 
     Attributes
     ----------
@@ -64,7 +78,9 @@ def _redo_scaled(x: Vector, lags: int, demean: bool) -> Vector:
     return acov
 
 
-def autocovariance(x: ArrayLike, lags: int | None = None, axis: int = -1, demean: bool = True) -> Vector:
+def autocovariance(
+    x: ArrayLike, lags: int | None = None, axis: int = LAST_AXIS, demean: bool = True
+) -> Vector:
     """The autocovariance at lags 0 to `lags`, of one sequence or of many, like statsmodels' `acovf`.
 
     It is ``sum(x[t + k] * conj(x[t])) / n`` at lag k, which makes a semidefinite Toeplitz matrix. A sequence
@@ -73,11 +89,12 @@ def autocovariance(x: ArrayLike, lags: int | None = None, axis: int = -1, demean
     Parameters
     ----------
     x : array_like
-        Real or complex, and finite. The other axes are a batch.
+        Real or complex, and finite. The other axes are a batch. Masked entries and ``pandas.NA`` are left out
+        of the sums, and n is then the number of the others: statsmodels' ``missing="conservative"``.
     lags : int, optional
         The last lag, at most n - 1, which is the default.
     axis : int
-        That of time in x, and of the lags in the result.
+        That of time in x, and of the lags in the result. A DataFrame needs ``axis=0``, and warns without one.
     demean : bool
         Whether to subtract the mean of each sequence first.
 
@@ -87,30 +104,31 @@ def autocovariance(x: ArrayLike, lags: int | None = None, axis: int = -1, demean
     >>> tf.autocovariance([1.0, 2.0, 3.0, 4.0], 2)
     array([ 1.25  ,  0.3125, -0.375 ])
     """
-    given = as_numbers(x, "x")
-    time_axis = as_integer(axis, "axis")
-    if not -given.ndim <= time_axis < given.ndim:
-        raise ValueError(f"axis {time_axis} is out of range for x of shape {given.shape}")
+    given, gaps = as_numbers_with_gaps(x, "x")
+    time_axis = check_time_axis(axis, given, "x")
+    if axis is LAST_AXIS and given.ndim > 1:
+        warn_if_last_axis_is_unlikely(x, given, "x")
     n = given.shape[time_axis]
     if n == 0:
         raise ValueError(f"x must not be empty along axis {time_axis}, but has shape {given.shape}")
     last = n - 1 if lags is None else as_integer(lags, "lags")
     if not 0 <= last < n:
-        raise ValueError(f"lags must be from 0 to the length of x less one, {n - 1}, not {last}")
+        hint = "; if time runs down x, pass axis=0" if axis is LAST_AXIS and len(given) > max(last, n) else ""
+        raise ValueError(f"lags must be from 0 to the length of x less one, {n - 1}, not {last}{hint}")
     sequences = given.swapaxes(time_axis, -1)
     xs = kernel_ready(sequences, given.dtype).reshape(-1, n)
+    if gaps is not None:
+        by_column = gaps.swapaxes(time_axis, -1).reshape(-1, n).T
+        with np.errstate(all="ignore"):
+            scaled = centred(xs.T, by_column, bool(demean)) * np.sqrt(n / observed_counts(by_column))
+        xs, demean = kernel_ready(scaled.T, given.dtype), False
     acovs = lagged_sums(xs, last + 1, bool(demean))
     is_finite = np.isfinite(acovs[:, 0])  # lag 0 has every entry in it, and bounds the other lags
     if np.count_nonzero(is_finite) < len(xs):
-        check_finite(given, "x")
+        check_observed(given, gaps)
         for row in np.flatnonzero(~is_finite):
             acovs[row] = _redo_scaled(xs[row], last + 1, bool(demean))
     return acovs.reshape(*sequences.shape[:-1], last + 1).swapaxes(time_axis, -1)
-
-
-def imaginary_tolerance(dtype: np.dtype) -> float:
-    """The most that Im acov[0] may be, over its real part, for input of this dtype."""
-    return ROUNDING_UNITS * (SINGLE_EPS if dtype == np.complex64 else EPS)
 
 
 def _not_definite(acov: Vector, ar: Vector, variance: float, order: int, where: str) -> np.linalg.LinAlgError:
@@ -121,11 +139,15 @@ def _not_definite(acov: Vector, ar: Vector, variance: float, order: int, where: 
         with np.errstate(all="ignore"):
             kappa = (acov[failed] - ar[:order] @ acov[order:0:-1]) / variance
             variance *= 1 - abs(kappa) ** 2
+    cause = f"{variance:.3g}" + (", which is rounding error" if variance > 0 else "")
     if where:
         advice += ". With raise_on_failure=False each item stops at its own last order"
+    if variance < -SINGLE_ROUNDING * abs(acov[0]) or abs(acov[0]) < np.abs(acov).max():
+        advice += ". If this is a series, pass autocovariance(x, order)"
+        advice += "; if the lags are not on the last axis, pass axis" if where else ""
     return np.linalg.LinAlgError(
         f"acov{where} is not positive definite at order {failed}, where the variance of the noise would be "
-        f"{variance:.3g}{advice}"
+        f"{cause}{advice}"
     )
 
 
@@ -134,7 +156,7 @@ def _position(item: int, batch_shape: tuple[int, ...]) -> str:
 
 
 def levinson_durbin(
-    acov: ArrayLike, order: int | None = None, *, raise_on_failure: bool = True
+    acov: ArrayLike, order: int | None = None, *, raise_on_failure: bool = True, axis: int = LAST_AXIS
 ) -> Autoregression:
     """Fit an autoregression to an autocovariance, by the Yule-Walker equations, in O(order^2) operations.
 
@@ -149,6 +171,8 @@ def levinson_durbin(
     raise_on_failure : bool
         If False, an item that is not positive definite stops at its last definite order, with zeros after.
         A silent one, whose acov[0] is 0, has order 0.
+    axis : int
+        That of the lags, in acov and in the results.
 
     Returns
     -------
@@ -158,7 +182,8 @@ def levinson_durbin(
     Raises
     ------
     numpy.linalg.LinAlgError
-        If acov is not positive definite. The message names the item, and the first order at which it fails.
+        If acov is not positive definite, or is singular up to its rounding. The message names the item, and
+        the first order at which it fails.
 
     Examples
     --------
@@ -169,10 +194,15 @@ def levinson_durbin(
     >>> tf.levinson_durbin([[4.0, 2.0, 1.0], [0.0, 0.0, 0.0]], raise_on_failure=False).order
     array([2, 0])
     """
-    original = acov if type(acov) is np.ndarray else as_array(acov, "acov")
-    given = as_numbers(original if original.dtype != object else acov, "acov")
-    if given.ndim == 0:
+    original = as_numbers(acov, "acov")
+    if original.ndim == 0:
         raise ValueError("acov must have at least one dimension, but is a scalar")
+    given, lag_axis = original, -1
+    if axis is not LAST_AXIS:
+        lag_axis = check_time_axis(axis, original, "acov")
+        given = np.moveaxis(original, lag_axis, -1)
+    elif original.ndim > 1:
+        warn_if_last_axis_is_unlikely(acov, original, "acov", may_be_short=order == 0)
     *batch, n = given.shape
     if n == 0:
         raise ValueError("acov must start with a real variance")
@@ -180,13 +210,13 @@ def levinson_durbin(
     if not 0 <= p < n:
         raise ValueError(f"order must be from 0 to len(acov) - 1 = {n - 1}, not {p}")
     if p < n - 1:  # the kernel sees to the lags that it reads
-        check_finite(given, "acov")
+        check_finite(original, "acov")
     acovs = kernel_ready(given, given.dtype).reshape(-1, n)
-    ars, reflections, variances, orders = fit_autoregressions(acovs, p, imaginary_tolerance(original.dtype))
+    ars, reflections, variances, orders = fit_autoregressions(acovs, p, is_single(acov))
 
     if np.count_nonzero(orders != p):
         if orders.min() == BAD_INPUT:
-            check_finite(given, "acov")
+            check_finite(original, "acov")
             raise ValueError(
                 f"acov{_position(int(orders.argmin()), tuple(batch))} must start with a real variance"
             )
@@ -196,6 +226,7 @@ def levinson_durbin(
             raise _not_definite(acovs[item], ars[item], variances[item, -1], int(orders[item]), where)
         orders = np.maximum(orders, 0)
     reached = orders.astype(np.int64).reshape(batch) if batch else int(orders.item())
-    return Autoregression(
-        ars.reshape(*batch, p), reflections.reshape(*batch, p), variances.reshape(*batch, p + 1), reached
-    )
+    results = [ars.reshape(*batch, p), reflections.reshape(*batch, p), variances.reshape(*batch, p + 1)]
+    if lag_axis != -1:
+        results = [np.moveaxis(each, -1, lag_axis) for each in results]
+    return Autoregression(results[0], results[1], results[2], reached)

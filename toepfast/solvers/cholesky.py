@@ -12,7 +12,8 @@ from toepfast._vectors import blas1
 from toepfast._vectors.scaling import times_power_of_two
 from toepfast.operators.base import StructuredOperator
 from toepfast.operators.solvable import SolvableOperator, structure_of, wrong_kind
-from toepfast.solvers.definite.factor import Definite, scale_for
+from toepfast.solvers.definite.factor import Definite, nearby_definite, scale_for
+from toepfast.solvers.definite.singularity import Covariance
 from toepfast.solvers.plans import factor_plan
 
 _KINDS = "a Toeplitz, Circulant or SkewCirculant"
@@ -21,14 +22,20 @@ _KINDS = "a Toeplitz, Circulant or SkewCirculant"
 class _Factor:
     """L = 2^exponent times the factor of `definite`. A pickle holds only the first column."""
 
-    def __init__(self, column: Vector) -> None:
+    def __init__(self, column: Vector, is_single: bool = False) -> None:
         self.column = column
         self.exponent = scale_for(blas1.magnitudes(column)[1])
-        scaled, plan = (
-            times_power_of_two(column, -2 * self.exponent),
-            factor_plan(column.size, column.dtype != REAL),
-        )
-        self.definite = Definite(scaled, "A", plan) if column.size else None
+        scaled = times_power_of_two(column, -2 * self.exponent)
+        covariance = Covariance(scaled, self.exponent, is_single, "A", "the diagonal")
+        plan = factor_plan(column.size, column.dtype != REAL)
+        try:
+            self.definite = Definite(covariance, plan) if column.size else None
+        except np.linalg.LinAlgError as error:
+            if nearby_definite(covariance, plan) is None:
+                raise
+            raise np.linalg.LinAlgError(
+                f"{error}. A is singular up to its rounding. {covariance.advice()}"
+            ) from None
 
 
 class _RowMap(Product):
@@ -138,7 +145,7 @@ def cholesky(A: SolvableOperator) -> CholeskyFactor:
     Warns
     -----
     scipy.linalg.LinAlgWarning
-        If A is nearly singular.
+        If A is nearly singular. Like the error for a semidefinite A, it says how much to add to the diagonal.
 
     Examples
     --------
@@ -157,7 +164,11 @@ def cholesky(A: SolvableOperator) -> CholeskyFactor:
         raise ValueError(
             "cholesky needs a Hermitian matrix, but the first row of A is not its conjugate column"
         )
-    factor = _Factor(toeplitz.hermitian_column().copy() if n else np.empty(0, A.dtype))
-    if factor.definite is not None:
-        factor.definite.warn_if_doubtful()
+    column = toeplitz.hermitian_column().copy() if n else np.empty(0, A.dtype)
+    factor = _Factor(column, bool(matrix.is_single))
+    if (T := factor.definite) is not None:
+        if T.is_singular():
+            T.covariance.warn_of_singularity()
+        else:
+            T.warn_if_rough()
     return CholeskyFactor(factor)

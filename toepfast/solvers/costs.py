@@ -29,7 +29,7 @@ MOST_DENSE_ENTRIES = 2**25
 MOST_DENSE_OBSERVED = 10_000
 #: Up to this many observed entries dense Cholesky takes a tenth of a second, so any loss of digits calls it.
 AFFORDABLE_OBSERVED = 2048
-#: Up to this order an SVD takes under a second, and a residual in extended precision a few milliseconds.
+#: Up to this order an SVD takes under a second.
 LARGEST_SVD = 1024
 #: "auto" runs no recursion on blocks that takes over a minute, or more doubles than make 4 GiB.
 MOST_RECURSION_COST, MOST_RECURSION_DOUBLES = 60e9, 2**29
@@ -140,6 +140,8 @@ FEW_SUBSTITUTIONS = 12
 #: Columns are refined in chunks of the first number of entries, which stay in the level-2 cache. The lattice
 #: takes the second, and temporary arrays of rows hold the third, which is 8 MiB.
 REFINED_CHUNK, LATTICE_CHUNK, ROWS_CHUNK = 2**15, 2**18, 2**20
+#: The predictors of forecasts take so many entries at a time, which is 32 MiB, since each part costs a solve.
+FORECAST_CHUNK = 2**22
 #: Waking a thread takes some 30 microseconds. So each must get so many entries of vectors to transform, so
 #: many visits by Levinson's recursion, or so many by the lattice.
 ENTRIES_PER_WORKER, RECURSION_PER_WORKER, LATTICE_PER_WORKER = 2**12, 2**18, 2**19

@@ -17,7 +17,7 @@ from toepfast._runtime.flop_counts import active_tally
 from toepfast._structures.base import Kind, Structure
 from toepfast.operators.base import PICKLE_FORMAT, StructuredOperator, check_format
 from toepfast.operators.solvable import SolvableOperator, structure_of, wrong_kind
-from toepfast.solvers import costs, plans
+from toepfast.solvers import costs, plans, tolerances
 from toepfast.solvers.direct.gohberg_semencul import GohbergSemenculProduct
 from toepfast.solvers.direct.multicolumn_refinement import FORM, REPORT_SIZE, CompiledSolver, compiled_solver
 from toepfast.solvers.direct.refinement import direct_route
@@ -102,17 +102,18 @@ class Factorization:
         self._A = A
         #: The user's matrix, not scaled or permuted.
         self._matrix = matrix
+        self._simplest = simplest = matrix.simplest()
         self._requested = method
         self._stored = stored
         # After a fast path, the general factorization waits until something needs it.
         is_plain = method == "auto" and stored is None and matrix.shape[0]
-        plan = plans.factorize_fast_paths(Case.of(matrix)) if is_plain else ()
+        plan = plans.factorize_fast_paths(Case.of(simplest)) if is_plain else ()
         self._small: SmallFactors | None
-        self._small_method, self._small = first_answer(plan, {}, matrix)
+        self._small_method, self._small = first_answer(plan, {}, simplest)
 
     @lazy
     def _system(self) -> ScaledSystem[Structure]:
-        return ScaledSystem.of(self._matrix, self.dtype)
+        return ScaledSystem.of(self._simplest, self.dtype)
 
     @lazy
     def _general(self) -> _General:
@@ -243,17 +244,26 @@ class Factorization:
         """
         if self.shape[0] == 0:
             return np.empty(0, self.dtype)
-        reversed_rows = self._matrix.with_rows_reversed()
-        plan = plans.diagonal_plan(Case.of(reversed_rows or self._matrix), reversed_rows is not None)
-        diagonal: Vector = first_answer(plan, {}, self._matrix, partial(Factorization.solve, self))[1]
+        plan = plans.diagonal_plan(self._case, self._matrix.kind is Kind.OTHER and self._system.rows_reversed)
+        diagonal: Vector = first_answer(plan, {}, self._simplest, partial(Factorization.solve, self))[1]
         return diagonal
+
+    @lazy
+    def _case(self) -> Case:
+        """For results that cannot be refined. It is Hermitian only if they may be those of (A + A*) / 2."""
+        A = self._simplest.with_rows_reversed() or self._simplest
+        case = Case.of(A)
+        if not case.is_hermitian or A.is_hermitian:
+            return case
+        change = A.asymmetry * Factorization.condition_estimate(self)
+        return case._replace(is_hermitian=change <= tolerances.HARMLESS_ASYMMETRY)
 
     @lazy
     def _determinant(self) -> Determinant:
         """The determinant of the scaled and permuted matrix."""
         self._system.findings.has_tried_pivots |= self._small is not None
         may_be_slow = self.shape[0] <= costs.QUADRATIC_LIMIT or self._requested != "auto"
-        plan = plans.determinant_plan(Case.of(self._system.matrix), may_be_slow)
+        plan = plans.determinant_plan(self._case, may_be_slow)
         with np.errstate(all="ignore"):  # a recursion that breaks down gives no determinant
             determinant: Determinant | None = first_answer(plan, {}, self._system)[1]
         if determinant is None:
@@ -359,7 +369,7 @@ class Factorization:
             A, structure_of(A, SOLVABLE_KINDS), state["requested"], formula and _stored_route(formula)
         )
         if formula is not None:
-            vars(self)["_system"] = ScaledSystem.of(self._matrix, self.dtype, formula["exponent"])
+            vars(self)["_system"] = ScaledSystem.of(self._simplest, self.dtype, formula["exponent"])
         if self.shape[0] and self._small is None:
             self._general  # noqa: B018 (so that opening, and not the first solve, takes the time)
 

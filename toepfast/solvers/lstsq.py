@@ -98,7 +98,8 @@ def lstsq(
         the typical size of x.
     method : {"auto", "cgnr"}
         ``"cgnr"`` only iterates. So does ``"auto"`` when it is given `rtol`, `maxiter`, `callback` or
-        `preconditioner`, unless the iteration fails.
+        `preconditioner`, unless the iteration fails. To regularise by stopping at `maxiter`, also pass
+        ``raise_on_failure=False``.
     rtol : float, optional
         Stop at ``|A*(b - Ax) - damp^2 x| <= rtol * |A* b|``. By default, go on to the accuracy of a dense
         solver.

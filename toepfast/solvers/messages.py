@@ -57,7 +57,7 @@ _ADVICE_FOR_ALL = {
 
 _ADVICE = {
     Caller.SOLVE: {
-        Status.MAX_ITERATIONS: "Raise maxiter, or try another method",
+        Status.MAX_ITERATIONS: "Raise maxiter, try another method, or pass raise_on_failure=False",
         Status.STAGNATED: (
             "Either rtol is below what rounding allows, or the matrix is singular or needs another "
             "preconditioner"
@@ -67,7 +67,7 @@ _ADVICE = {
         Status.BREAKDOWN: "Check the preconditioner or shift, or use method='auto'",
     },
     Caller.LSTSQ: {
-        Status.MAX_ITERATIONS: "Raise maxiter or damp",
+        Status.MAX_ITERATIONS: "Raise maxiter or damp. To stop early, pass raise_on_failure=False",
         Status.STAGNATED: "Either rtol is below what rounding allows, or the problem needs a larger damp",
         Status.INDEFINITE: "Use preconditioner='auto'",
         Status.BREAKDOWN: "Check the preconditioner, or raise damp",

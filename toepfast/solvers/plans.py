@@ -102,7 +102,6 @@ _SEMIDEFINITE = Gate("A has proved semidefinite", lambda s: s.findings.is_semide
 _NOT_SEMIDEFINITE = Gate(
     "A has not proved semidefinite", lambda s: not (_SEMIDEFINITE.holds(s) and s.matrix.is_hermitian)
 )
-_HERMITIAN = Gate("A is exactly Hermitian", lambda s: s.matrix.is_hermitian)
 
 _DEFINITE = (
     superfast.SCHUR_TREE,
@@ -326,17 +325,13 @@ def determinant_plan(case: Case, may_be_slow: bool) -> Routes:
     cost = _Costs(case)
     yield determinant.KNOWN_PIVOTS
     if case.kind in SCALAR_KINDS:
-        yield (
-            determinant.ACCURATE_PIVOTS.only_if(_HERMITIAN)
-            if case.is_hermitian
-            else determinant.GRADED_PIVOTS
-        )
+        yield determinant.ACCURATE_PIVOTS if case.is_hermitian else determinant.GRADED_PIVOTS
         yield from _if(not case.has_zero_diagonal, determinant.TREE_PIVOTS)
         is_dense_cheaper = cost.dense < cost.gko
         yield from _if(may_be_slow, determinant.DENSE_PIVOTS if is_dense_cheaper else determinant.GKO_PIVOTS)
     else:
         has_steps = may_be_slow and case.is_hermitian and case.kind in BLOCK_KINDS
-        yield from _if(has_steps, determinant.WHITTLE_PIVOTS.only_if(_HERMITIAN))
+        yield from _if(has_steps, determinant.WHITTLE_PIVOTS)
         yield from _if(cost.dense < inf, determinant.DENSE_PIVOTS)
 
 
@@ -349,9 +344,13 @@ def diagonal_plan(case: Case, is_hankel: bool) -> Routes:
         yield from _if(case.is_hermitian and not is_hankel, by_reflections)
         yield from _if(case.n > costs.FEW_UNIT_VECTORS, inverse_diagonal.GENERATORS_DIAGONAL)
     elif case.kind in BLOCK_KINDS and case.is_hermitian and case.n > costs.FEW_BLOCK_UNIT_VECTORS:
-        # The steps are more accurate than the tree, so they run wherever they are within reach.
-        is_in_reach = _Costs(case).steps <= costs.MOST_RECURSION_COST
-        yield inverse_diagonal.STEPS_DIAGONAL if is_in_reach else inverse_diagonal.TREE_DIAGONAL
+        # The steps are more accurate than the tree, which is checked if they are within reach.
+        cost = _Costs(case)
+        if cost.steps > costs.MOST_RECURSION_COST:
+            yield inverse_diagonal.TREE_DIAGONAL
+        else:
+            yield from _if(2 * cost.first < cost.steps, inverse_diagonal.CHECKED_TREE_DIAGONAL)
+            yield inverse_diagonal.STEPS_DIAGONAL
     yield inverse_diagonal.COLUMNS_DIAGONAL
 
 

@@ -29,14 +29,15 @@ def _by_fast_path(A: Structure, given: Vector, rtol: float | None, trace: Trace)
     b = A.flatten(given, "b") if A.kind is Kind.GRID else given
     if not fits(b, A):
         return None
-    if (reversed_rows := A.with_rows_reversed()) is not None:
-        A, b = reversed_rows, b[::-1]
+    if A.kind is not Kind.TOEPLITZ:
+        reversed_rows = A.with_rows_reversed()
+        A, b = (A.simplest(), b) if reversed_rows is None else (reversed_rows, b[::-1])
     is_complex = b.dtype != REAL
     plan = fast_paths(Case.of(A, b.size // len(b), is_complex))
     method, answer = first_answer(plan, trace, A.scaled(0, b.dtype) if plan and is_complex else A, b, rtol)
     if answer is None:
         return None
-    shaped = answer if b is given else answer._replace(x=answer.x.reshape(given.shape))
+    shaped = answer if b.shape == given.shape else answer._replace(x=answer.x.reshape(given.shape))
     return solution_from(shaped, method, trace)
 
 
@@ -65,7 +66,8 @@ def solve(
     A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz or Toeplitz2D
         A square matrix. A Hankel system is solved as the Toeplitz system with its rows reversed.
     b : array_like, shape (n,) or (n, k)
-        One right-hand side, or k. For a `Toeplitz2D` it may be an image, and then so is x.
+        One right-hand side, or k. For a `Toeplitz2D` it may be an image, also with channels last; then so is
+        x.
     method : str
         ``"auto"`` picks by structure and cost, and goes on to another method if one fails. The others run
         alone: Krylov methods ``"cg"``, ``"gmres"`` and ``"cgnr"``; splitting iterations ``"cscs"``,
@@ -136,6 +138,6 @@ def solve(
     problem = Problem(matrix, b, x0, preconditioner, options)
     if problem.is_empty:
         return problem.nothing_to_solve("cg" if method == "auto" else method)
-    system = ScaledSystem.of(matrix, problem.dtype)
+    system = ScaledSystem.of(matrix.simplest() if is_default else matrix, problem.dtype)
     request = Request(problem.preconditioner, shift, tail, problem.columns, from_zero=x0 is None)
     return problem.solve(Driver, system, SOLVE_METHODS.chain(method, system, request, trace))

@@ -4,7 +4,7 @@ eps is the machine epsilon, 2.2e-16. A *probe* is a fixed random vector. "By tri
 chosen on the gallery and the differential test, and that no bound stands behind it.
 """
 
-from toepfast._core.arrays import EPS
+from toepfast._core.arrays import EPS, SINGLE_EPS, SINGLE_ROUNDING
 
 # Success, and singular matrices
 
@@ -98,6 +98,12 @@ TRUSTED_DEFINITE_CONDITION = 1e9
 STABLE_GENERATORS, STABLE_BLOCK_SOLVE = 1e-13, 1e-14
 #: The most entrywise backward error of Levinson's recursion: where dense LU could take over, and where not.
 STABLE_GRADED_SOLVE, STABLE_LARGE_GRADED_SOLVE = 1e-12, 1e-9
+#: The Hermitian part stands for a matrix that is Hermitian to rounding while the asymmetry times the
+#: condition is below this. Real parts then change by its square, far less than the rounding leaves open.
+HARMLESS_ASYMMETRY = 1e-4
+#: A diagonal from a tree is kept if solves confirm some entries to this times |A| |x|^2. By trial, that is
+#: what the steps reach.
+TREE_DIAGONAL_ERROR = 30 * EPS
 #: The formula for the diagonal of an inverse is used while its terms are at most this many times sqrt(n)
 #: larger than the result. By trial: beyond that, solving for each column is more accurate.
 MOST_CANCELLATION = 8.0
@@ -140,8 +146,23 @@ KERNEL_TINY_RESIDUAL = 1e-10
 LOADING = EPS
 #: A row of T - T* may have this share of the 1-norm of T: too little to make a regular matrix singular.
 BLOCK_ASYMMETRY = 1e-14
-#: An autoregression takes a variance of at most this times acov[0] for rounding error.
-NEGLIGIBLE_VARIANCE = 4 * EPS
+
+# Covariances
+
+
+def singular_share(is_single: bool) -> float:
+    """A combination w shows a covariance singular if it has at most this share of sum(|w[j]|^2 variance[j]).
+
+    For data that were given in single precision, it is above all that their rounding can leave.
+    """
+    return 4 * SINGLE_EPS if is_single else 1 / SINGULAR_CONDITION
+
+
+#: The `singular_share` for channels at one time, which may have been stored in single precision.
+DEPENDENT_CHANNEL_SHARE = SINGLE_ROUNDING**2
+#: A covariance is semidefinite to rounding if one of these shares of its norm, on the diagonal, makes it
+#: definite. The first just makes it count as nonsingular. The second allows for the rounding of a tree.
+SEMIDEFINITE_SHIFTS = (2 / SINGULAR_CONDITION, 1 / REGULAR_CONDITION)
 
 # Splitting iterations
 

@@ -8,20 +8,25 @@ So (I, -ar[0], -ar[1], ...) is the row a of `schur.whittle`, and its Vf is the n
 covariance.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import get_lapack_funcs
 
-from toepfast._core.arguments import as_integer, as_numbers, check_finite
-from toepfast._core.arrays import Vector, kernel_ready
+from toepfast._core.arguments import as_integer, as_numbers_with_gaps, is_single
+from toepfast._core.arrays import SINGLE_EPS, Vector, kernel_ready
 from toepfast._products.lagged_sums import cross_sums
 from toepfast._structures.block import BlockStructure
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
 from toepfast.operators.block import as_blocks
+from toepfast.solvers import tolerances
+from toepfast.solvers.messages import warn
 from toepfast.solvers.schur.gohberg_heinig import finish_definite
 from toepfast.solvers.schur.steps import run_stepwise
 from toepfast.solvers.schur.whittle import definite_recursion
+from toepfast.solvers.series import FIRST_AXIS, centred, check_observed, check_time_axis, observed_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +52,10 @@ def _hermitian_part(matrices: Vector) -> Vector:
     return part
 
 
-def _last_lag(value: int | None, name: str, n: int, array: str) -> int:
+def _last_lag(value: int | None, name: str, n: int, array: str, hint: str = "") -> int:
     last = n - 1 if value is None else as_integer(value, name)
     if not 0 <= last < n:
-        raise ValueError(f"{name} must be from 0 to len({array}) - 1 = {n - 1}, not {last}")
+        raise ValueError(f"{name} must be from 0 to len({array}) - 1 = {n - 1}, not {last}{hint}")
     return last
 
 
@@ -62,7 +67,38 @@ def _times_powers_of_two(array: Vector, exponents: Vector) -> Vector:
     return scaled
 
 
-def cross_covariance(x: ArrayLike, lags: int | None = None, demean: bool = True) -> Vector:
+def _first_dependent(covariance: Vector, noise: Vector) -> tuple[int, float] | None:
+    """The first channel that those before it explain, and its remaining variance, if there is such a channel.
+
+    It is explained if no more variance remains than independent `noise` on each channel would leave.
+    """
+    factor, invert = get_lapack_funcs(("potrf", "trtri"), (covariance,))
+    root, failed = factor(covariance, lower=True)
+    count = failed - 1 if failed else len(root)
+    if count:
+        weights = invert(root[:count, :count], lower=True)[0]  # each row makes a combination of variance 1
+        if not (is_clear := np.abs(weights) ** 2 @ noise[:count] < 1).all():
+            channel = int(is_clear.argmin())
+            return channel, float(root[channel, channel].real ** 2)
+    return (count, 0.0) if failed else None
+
+
+def _remove_rounding(covariance: Vector, x: Vector, gaps: Vector | None) -> None:
+    """Make a channel dependent that differs from such a one by the rounding of x to single precision alone.
+
+    That rounding grows with the means, which `levinson_whittle` does not see. A variance changes by less than
+    one of its own roundings to single precision.
+    """
+    largest = np.abs(x if gaps is None else np.where(gaps, 0, x)).max(axis=0)
+    channel, variance = _first_dependent(covariance, (SINGLE_EPS * largest) ** 2) or (0, 0.0)
+    own = covariance[channel, channel].real
+    if tolerances.singular_share(False) * own < variance <= SINGLE_EPS * own:
+        covariance[channel, channel] -= variance
+
+
+def cross_covariance(
+    x: ArrayLike, lags: int | None = None, demean: bool = True, *, axis: int = FIRST_AXIS
+) -> Vector:
     """The covariance matrices of a series of p channels, at lags 0 to `lags`.
 
     ``R[k]`` is ``sum(outer(x[t + k], conj(x[t]))) / n``. So ``BlockToeplitz(R)`` is semidefinite, and
@@ -71,11 +107,14 @@ def cross_covariance(x: ArrayLike, lags: int | None = None, demean: bool = True)
     Parameters
     ----------
     x : array_like, shape (n, p)
-        Real or complex, and finite.
+        Real or complex, and finite. Masked entries and ``pandas.NA`` are left out of the sums, and n is then
+        the geometric mean of the numbers of other entries in the two channels.
     lags : int, optional
         The last lag, at most n - 1, which is the default.
     demean : bool
         Whether to subtract the mean of each channel first.
+    axis : int
+        That of time in x. Without it, more channels than times give a warning.
 
     Returns
     -------
@@ -88,28 +127,67 @@ def cross_covariance(x: ArrayLike, lags: int | None = None, demean: bool = True)
     array([[ 0.  , -0.25],
            [ 0.5 ,  0.  ]])
     """
-    series = as_numbers(x, "x")
-    if series.ndim != 2 or series.size == 0:
-        hint = "; for one channel, use autocovariance(x)" if series.ndim == 1 else ""
-        raise ValueError(f"x must have shape (n, p) and not be empty, but has shape {series.shape}{hint}")
-    last = _last_lag(lags, "lags", len(series), "x")
-    series = kernel_ready(series, series.dtype)
+    given, given_gaps = as_numbers_with_gaps(x, "x")
+    if given.ndim != 2 or given.size == 0:
+        hint = "; for one channel, use autocovariance(x)" if given.ndim == 1 else ""
+        raise ValueError(f"x must have shape (n, p) and not be empty, but has shape {given.shape}{hint}")
+    time_axis = check_time_axis(axis, given, "x")
+    series = kernel_ready(given.swapaxes(time_axis, 0), given.dtype)
+    gaps = None if given_gaps is None else given_gaps.swapaxes(time_axis, 0)
+    n, channels = series.shape
+    advice = "transpose x, or pass axis=1" if axis is FIRST_AXIS and channels > n else ""
+    last = _last_lag(lags, "lags", n, "x", advice and f"; if time runs along the rows, {advice}")
+    if advice:
+        warn(f"x is read as {channels} channels at only {n} times. If that is not so, {advice}", UserWarning)
     with np.errstate(all="ignore"):
-        covariances = _covariances(series, last + 1, bool(demean))
+        covariances = _covariances(series, gaps, last + 1, bool(demean))
         if not np.isfinite(covariances).all():
-            check_finite(series, "x")
+            check_observed(given, given_gaps)
             exponent = exponent_of(series.ravel())  # the sums may overflow where their means do not
-            scaled = _covariances(times_power_of_two(series, -exponent), last + 1, bool(demean))
+            scaled = _covariances(times_power_of_two(series, -exponent), gaps, last + 1, bool(demean))
             covariances = times_power_of_two(scaled, 2 * exponent)
     if not np.isfinite(covariances).all():
         raise ValueError("x is so large that its covariance is outside the range of float64; rescale it")
+    if is_single(x):
+        _remove_rounding(covariances[0], series, gaps)
     return covariances
 
 
-def _covariances(x: Vector, count: int, demean: bool) -> Vector:
-    covariances = cross_sums(x - np.ones(len(x)) @ x / len(x) if demean else x, count) / len(x)
+def _covariances(x: Vector, gaps: Vector | None, count: int, demean: bool) -> Vector:
+    covariances = cross_sums(kernel_ready(centred(x, gaps, demean), x.dtype), count)
+    covariances /= len(x) if gaps is None else np.sqrt(np.outer(*[observed_counts(gaps)] * 2))
     covariances[0] = _hermitian_part(covariances[0])
     return covariances
+
+
+class _Fit:
+    """Whittle's recursion to the last order of R, whose channels have variances near 1."""
+
+    def __init__(self, R: Vector, share: float) -> None:
+        """`share` is the `tolerances.singular_share` for R."""
+        self.recursion = recursion = definite_recursion(R.swapaxes(0, 1), 1.0)
+        self.polynomials = run_stepwise(recursion)
+        #: The first channel at which the last order is not definite. It is 0 if an earlier order is not.
+        self.failed_channel: int | None = 0
+        if self.polynomials is not None:
+            p, combinations = R.shape[1], self.polynomials.copy()
+            is_definite = finish_definite(recursion, combinations) is not None
+            squares = np.abs(combinations[p:]) ** 2 @ R[0].diagonal().real
+            margins = recursion.pivots[-1].real / (share * squares.sum(axis=1))
+            if not (is_clear := margins > 1).all():
+                self.failed_channel = int(is_clear.argmin())
+            else:
+                self.failed_channel = None if is_definite else int(margins.argmin())
+
+
+def _not_definite(R: Vector, order: int, channel: int) -> np.linalg.LinAlgError:
+    if order:
+        cause = f"its model leaves no variance in channel {channel}; the highest usable order is {order - 1}"
+    elif R[0, channel, channel].real <= 0:
+        cause = f"channel {channel} has no variance. If it is constant, leave it out"
+    else:
+        cause = f"channel {channel} has no variance beyond a combination of those before it. Leave it out"
+    return np.linalg.LinAlgError(f"acov is not positive definite at order {order}: {cause}")
 
 
 def levinson_whittle(acov: ArrayLike, order: int | None = None) -> VectorAutoregression:
@@ -133,7 +211,8 @@ def levinson_whittle(acov: ArrayLike, order: int | None = None) -> VectorAutoreg
     Raises
     ------
     numpy.linalg.LinAlgError
-        If acov is not positive definite. The message names the first order at which it fails.
+        If acov is not positive definite, or is singular up to rounding, as for a channel that is constant or
+        a combination of others. The message names the first order at which it fails, and the channel.
 
     Examples
     --------
@@ -153,18 +232,21 @@ def levinson_whittle(acov: ArrayLike, order: int | None = None) -> VectorAutoreg
     exponents = np.frexp(given[0].diagonal().real)[1] // 2
     of_covariance = exponents[:, None] + exponents
     R = _times_powers_of_two(kernel_ready(given[: steps + 1], given.dtype), -of_covariance)
+    share = tolerances.singular_share(is_single(acov))
     with np.errstate(all="ignore"):
-        if not BlockStructure.from_edges(R[:1]).is_hermitian_to_rounding:
+        if not BlockStructure.from_edges(R[:1]).is_hermitian_in(is_single(acov)):
             raise ValueError("acov[0] must be a covariance matrix, but is not Hermitian")
-        recursion = definite_recursion(R.swapaxes(0, 1), 1.0)
-        polynomials = run_stepwise(recursion)
-        is_definite = (
-            polynomials is not None and finish_definite(recursion, polynomials[:, :1].copy()) is not None
-        )
-    if polynomials is None or not is_definite:
-        failed = min(int(np.append((recursion.pivots.real > 0).all(axis=1), False).argmin()), steps)
-        advice = f"; the highest usable order is {failed - 1}" if failed else ""
-        raise np.linalg.LinAlgError(f"acov is not positive definite at order {failed}{advice}")
+        noise = max(share, tolerances.DEPENDENT_CHANNEL_SHARE) * R[0].diagonal().real
+        if dependent := _first_dependent(R[0], noise):
+            raise _not_definite(R, 0, dependent[0])
+        fit = _Fit(R, share)
+        if fit.failed_channel is not None:
+            failed = bisect_left(
+                range(steps), True, key=lambda k: _Fit(R[: k + 1], share).failed_channel is not None
+            )
+            raise _not_definite(R, failed, _Fit(R[: failed + 1], share).failed_channel or 0)
+    recursion, polynomials = fit.recursion, fit.polynomials
+    assert polynomials is not None
     ar = np.negative(polynomials[len(exponents) :, 1:].swapaxes(0, 1), order="C")
     variances = kernel_ready(_hermitian_part(recursion.variances[:, 1]), given.dtype)
     return VectorAutoregression(

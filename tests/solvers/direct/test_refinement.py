@@ -6,6 +6,7 @@ import scipy.linalg
 from support import gallery
 from support.asserts import assert_solved
 from support.references import EPS, backward_error, normal, relative_error
+from support.wide import wide
 
 import toepfast as tf
 
@@ -41,9 +42,7 @@ def test_as_accurate_as_cholesky_at_condition_1e12(rng, scale, n):
     unit, B = scipy.linalg.toeplitz(c / c[0]), normal(rng, (n, 4))
     factor = scipy.linalg.cho_factor(unit)
     exact = by_cholesky = scipy.linalg.cho_solve(factor, B)
-    if np.finfo(np.longdouble).eps > 1e-18:
-        pytest.skip("long double is no wider than double")
     for _ in range(3):
-        exact = exact + scipy.linalg.cho_solve(factor, (B - unit.astype(np.longdouble) @ exact).astype(float))
+        exact = exact + scipy.linalg.cho_solve(factor, (B - wide(unit) @ exact).high)
     for X in (tf.solve_toeplitz(c, B), np.column_stack([tf.solve(tf.Toeplitz(c), b).x for b in B.T])):
         assert relative_error(X * c[0], exact) <= 3 * relative_error(by_cholesky, exact)

@@ -1,19 +1,20 @@
-"""Triangular systems, against substitution in long double."""
+"""Triangular systems, against substitution in higher precision."""
 
 import numpy as np
 import pytest
+import scipy.linalg
 from support.entry_points import AUTOMATIC
 from support.references import EPS, normal
+from support.wide import wide
 
 import toepfast as tf
 
 
 def substitution(c, b):
-    c = c.astype(np.result_type(c, np.longdouble))
-    x = np.zeros(b.size, c.dtype)
-    for i in range(b.size):
-        x[i] = (b[i] - c[i:0:-1] @ x[:i]) / c[0]
-    return x
+    """A substitution in double, corrected by one for its exact residual."""
+    dense = scipy.linalg.toeplitz(c, 0 * c)
+    x = scipy.linalg.solve_triangular(dense, b, lower=True)
+    return x + scipy.linalg.solve_triangular(dense, (b - wide(dense) @ x).high, lower=True)
 
 
 def renewal(n, gain):
@@ -67,7 +68,7 @@ def test_a_long_full_triangle_is_accurate_row_by_row_and_fast(rng, dtype, kind):
     with tf.count_flops() as flops:
         x = tf.solve(tf.Toeplitz(c, c[0] * e), b).x
     for i in [*rng.integers(0, n, 150), n - 1]:
-        terms = c[i::-1].astype(np.clongdouble) * x[: i + 1]
-        assert abs(b[i] - terms.sum()) <= 50 * EPS * (abs(b[i]) + np.abs(terms).sum())
+        row, known = c[i::-1], x[: i + 1]
+        assert abs((b[i] - wide(row) @ known).high) <= 50 * EPS * (abs(b[i]) + np.abs(row) @ np.abs(known))
     plain_substitution = n * n * (4 if dtype.kind == "c" else 1)
     assert flops.total < plain_substitution / 4

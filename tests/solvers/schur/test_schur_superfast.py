@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 from support import gallery
 from support.references import EPS, fast_backward_error, normal, relative_error
+from support.wide import wide
 
 import toepfast as tf
 from toepfast._structures.toeplitz import ToeplitzStructure
@@ -24,8 +25,9 @@ def test_superfast_at_a_large_size(rng, family):
 
 def tones(n):
     """The rows are cosines and sines F, such that F' F is the Toeplitz matrix of a sum of cosines."""
-    angles = np.outer(np.array([0.23, 0.18, 0.24], np.longdouble), np.arange(n))
-    return np.vstack([np.cos(angles), np.sin(angles)]).astype(float)
+    angles = wide([[0.23], [0.18], [0.24]]) * np.arange(n)
+    roots = np.exp(1j * angles.high) * (1 + 1j * angles.low)
+    return np.vstack([roots.real, roots.imag])
 
 
 @pytest.mark.parametrize("method", ["superfast", "auto"])
@@ -67,11 +69,11 @@ def test_a_matrix_that_turns_indefinite_late_is_not_called_definite(order):
 
 def test_the_determinant_is_as_accurate_as_choleskys():
     c = np.sinc(np.arange(600) / 5) + 5e-11 * (np.arange(600) == 0)
-    u, v, exact = c[1:].astype(np.longdouble), c[:-1].astype(np.longdouble), np.log(np.longdouble(c[0]))
-    while u.size:
+    u, v, exact = wide(c[1:]), wide(c[:-1]), np.log(c[0])
+    while len(u):
         gamma = u[0] / v[0]
         u, v = u - gamma * v, v - gamma * u
-        exact += np.log(v[0])
+        exact += np.log(v.high[0])
         u, v = u[1:], v[:-1]
     for method in ("levinson", "superfast", "auto"):
         assert abs(tf.factorize(tf.Toeplitz(c), method).slogdet()[1] - exact) < 600 * EPS * 1e11 / 5

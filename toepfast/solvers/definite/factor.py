@@ -4,6 +4,7 @@
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from toepfast._vectors import blas1
 from toepfast._vectors.scaling import SAFE_EXPONENT
 from toepfast.solvers import tolerances
 from toepfast.solvers.definite.lattice import Lattice
+from toepfast.solvers.definite.singularity import Covariance
 from toepfast.solvers.framework.route import Plan
 from toepfast.solvers.messages import warn
 from toepfast.solvers.schur.reflections import NotDefinite, find_reflections
@@ -29,36 +31,34 @@ def not_definite(name: str, order: int) -> np.linalg.LinAlgError:
     """The error for the matrix or the autocovariance that the user calls `name`."""
     return np.linalg.LinAlgError(
         f"{name} is not positive definite at order {order}: its leading {order + 1} x {order + 1} block "
-        "is not. If rounding is the cause, add a little to the diagonal"
+        "is not"
     )
 
 
-def warn_of_near_singularity(name: str) -> None:
-    """Warn of the matrix or the autocovariance that the user calls `name`."""
-    warn(f"{name} is nearly singular, so results may have no correct digits. Add a little to the diagonal")
-
-
 class Definite:
-    """T, from a scaled first column whose first entry is real. Its methods work on the rows of an array."""
+    """T, from a covariance whose first entry is real. Its methods work on the rows of an array."""
 
-    def __init__(self, column: Vector, name: str, plan: Plan) -> None:
-        """`name` is what an error calls it, and `plan` is its `factor_plan`."""
-        self.column = column
+    def __init__(self, covariance: Covariance, plan: Plan) -> None:
+        """`plan` is its `factor_plan`."""
+        self.covariance, self.column = covariance, covariance.column
         try:
-            self.reflections = find_reflections(column, plan)
+            self.reflections = find_reflections(self.column, plan)
         except NotDefinite as failure:
-            raise not_definite(name, failure.args[0]) from None
-        self._name = name
+            raise not_definite(covariance.name, failure.args[0]) from None
 
-    def warn_if_doubtful(self) -> None:
-        """Warn if T is nearly singular, or if its reflections are less accurate than they should be."""
-        reflections = self.reflections
-        if not reflections.condition < tolerances.SINGULAR_CONDITION:
-            warn_of_near_singularity(self._name)
-        elif reflections.is_rough and reflections.sensitivity > tolerances.ROUGH_SENSITIVITY:
+    def is_singular(self) -> bool:
+        """Whether it counts as singular."""
+        found = self.reflections
+        if not found.condition < tolerances.SINGULAR_CONDITION:
+            return True
+        return self.covariance.is_singular(lambda rows: self.lattice.solve(rows), found.inverse_bound)
+
+    def warn_if_rough(self) -> None:
+        """Warn if the reflections are less accurate than they should be."""
+        if self.reflections.is_rough and self.reflections.sensitivity > tolerances.ROUGH_SENSITIVITY:
             warn(
-                f"{self._name} is ill-conditioned, and too large to be factored in higher precision: "
-                "results may have a few digits less than by dense Cholesky"
+                f"{self.covariance.name} is ill-conditioned, and too large to be factored in higher "
+                "precision: results may have a few digits less than by dense Cholesky"
             )
 
     @lazy
@@ -95,3 +95,15 @@ class Definite:
     def colour_adjoint(self, zs: Vector) -> Vector:
         """L* z."""
         return self.lattice.whiten(self.matrix.times(zs))
+
+
+def nearby_definite(covariance: Covariance, plan: Plan) -> Definite | None:
+    """T with the least raised diagonal that can be factored. None unless T is semidefinite to rounding."""
+    if not np.abs(covariance.column).max() <= 2 * covariance.column[0].real > 0:
+        return None
+    for shift in covariance.semidefinite_shifts():
+        column = covariance.column.copy()
+        column[0] += shift
+        with suppress(np.linalg.LinAlgError):
+            return Definite(covariance._replace(column=column), plan)
+    return None

@@ -39,7 +39,7 @@ from toepfast._simd.staging import job_kernel, with_tally
 from toepfast._simd.values import Real, select
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
-from toepfast._vectors.scaling import LARGEST_UNSCALED, times_power_of_two
+from toepfast._vectors.scaling import LARGEST_UNSCALED, LARGEST_UNSCALED_NORM, times_power_of_two
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.refinement import target_of
 from toepfast.solvers.framework.convergence import condition_shown, meets_tolerance
@@ -52,7 +52,7 @@ MOST_STEPS = 4
 STEPS, ERROR, FORM, REPORT_SIZE = range(MOST_STEPS + 1, MOST_STEPS + 5)
 
 
-# A block does not scale its columns. With A scaled by at most 2^700, and A and b within 2^100 of 1 after
+# A block does not scale its columns. With A scaled by at most 2^700, and A and b within 2^120 of 1 after
 # that, no solution of an acceptable condition leaves the range of float64.
 _LARGEST_BLOCK_EXPONENT = 700
 
@@ -124,8 +124,8 @@ def judge_columns(
         is_accepted = (
             meets_tolerance(r_norm, scale, b_norm, rtol, backward_error)
             & (condition_shown(matrix_norm, x_norm, b_norm, r_norm) < largest_condition)
-            & (b_norm > 1 / LARGEST_UNSCALED)
-            & (b_norm < LARGEST_UNSCALED)
+            & (b_norm > 1 / LARGEST_UNSCALED_NORM)
+            & (b_norm < LARGEST_UNSCALED_NORM)
         )
         report[ERROR] = select(is_accepted, r_norm / scale, Real.constant(math.nan))
         with when((b_norm <= 0) & (r_norm <= 0)):  # b is zero, unless its square has underflowed

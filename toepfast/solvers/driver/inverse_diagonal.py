@@ -29,7 +29,8 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors.scaling import exponent_of, rescaled_inverse
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.gohberg_semencul import from_levinson_vectors, right_hand_sides
-from toepfast.solvers.framework.route import Gate, Plan, Route
+from toepfast.solvers.framework.norms import norm_by_power_method
+from toepfast.solvers.framework.route import Plan, Route
 from toepfast.solvers.schur.blocks import factor_if_definite
 from toepfast.solvers.schur.generalized_tree import run_tree
 from toepfast.solvers.schur.reflections import NotDefinite, find_reflections
@@ -89,8 +90,6 @@ def _from_generators(generators: Vector, is_anti: bool = False) -> tuple[Vector,
 
 Solve: TypeAlias = Callable[[Vector], Vector]
 
-_HERMITIAN = Gate("A is exactly Hermitian", lambda given: given.is_hermitian)
-
 
 def _of_triangle(T: ToeplitzStructure, solve: Solve) -> Vector:
     return np.full(T.shape[0], 1 / T.diagonals[T.shape[0] - 1])
@@ -126,6 +125,21 @@ def _by_whittle(run: Run, A: BlockwiseStructure, solve: Solve) -> Vector | None:
     return rescaled_inverse(diagonal.real.astype(A.dtype), exponent)
 
 
+def _by_checked_tree(A: BlockwiseStructure, solve: Solve) -> Vector | None:
+    """None unless solves confirm the last entry, the middle one and the largest."""
+    if (diagonal := _by_whittle(run_tree, A, solve)) is None:
+        return None
+    places, units = [-1, diagonal.size // 2, int(np.abs(diagonal).argmax())], np.zeros((diagonal.size, 3))
+    units[places, range(3)] = 1
+    xs = solve(units)
+    entries = xs[places, range(3)]
+    sensitivities = (
+        norm_by_power_method(A, A.power_steps) * np.abs(entries) * (np.abs(xs / entries) ** 2).sum(0)
+    )
+    errors = np.abs(diagonal[places] / entries.real - 1)
+    return diagonal if np.all(errors <= tolerances.TREE_DIAGONAL_ERROR * sensitivities) else None
+
+
 def _by_unit_vectors(A: Structure, solve: Solve) -> Vector:
     n = A.shape[0]
     diagonal = np.empty(n, A.dtype)
@@ -136,11 +150,12 @@ def _by_unit_vectors(A: Structure, solve: Solve) -> Vector:
 
 def diagonal_by_reflections(factor_plan: Plan) -> Route:
     """The route for a definite Toeplitz matrix."""
-    return Route("Levinson's vector", "", partial(_by_reflections, factor_plan), gate=_HERMITIAN)
+    return Route("Levinson's vector", "", partial(_by_reflections, factor_plan))
 
 
 TRIANGLE_DIAGONAL = Route("the reciprocal of the diagonal", "", _of_triangle)
 GENERATORS_DIAGONAL = Route("two solves", "", _by_two_solves)
-STEPS_DIAGONAL = Route("Whittle's steps", "", partial(_by_whittle, run_stepwise), gate=_HERMITIAN)
-TREE_DIAGONAL = Route("Whittle's tree", "", partial(_by_whittle, run_tree), gate=_HERMITIAN)
+STEPS_DIAGONAL = Route("Whittle's steps", "", partial(_by_whittle, run_stepwise))
+TREE_DIAGONAL = Route("Whittle's tree", "", partial(_by_whittle, run_tree))
+CHECKED_TREE_DIAGONAL = Route("Whittle's tree, checked by three solves", "", _by_checked_tree)
 COLUMNS_DIAGONAL = Route("a solve for each column", "", _by_unit_vectors)

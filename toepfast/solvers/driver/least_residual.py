@@ -22,6 +22,7 @@ import scipy.linalg
 from toepfast._core.arrays import EPS, Vector
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product, VectorwiseProduct
+from toepfast._structures.accurate import AccurateProduct
 from toepfast._structures.base import SCALAR_KINDS, Structure
 from toepfast._vectors.blas1 import norm
 from toepfast.preconditioners.choice import NO_PRECONDITIONER
@@ -122,12 +123,9 @@ class LeastResidual:
     def _residual_norm(self) -> Callable[[Vector, Vector], float]:
         """An upper bound on |b - A x|: what is computed, and its rounding error."""
         A = self._system.matrix
-        if A.shape[0] > costs.LARGEST_SVD:
-            error = product_error(A)
-            return lambda b, x: norm(b - A.times(x)) + error * norm_of_any_size(x)
-        dense = A.dense().astype(np.result_type(A.dtype, np.longdouble))
-        error = float(np.finfo(np.longdouble).eps) * self._system.norm
-        return lambda b, x: norm((b - dense @ x).astype(A.dtype)) + error * norm_of_any_size(x)
+        product = AccurateProduct(A)
+        error = product.error_share * product_error(A)
+        return lambda b, x: norm(product.times(x, less=b)) + error * norm_of_any_size(x)
 
     def improve(self, b: Vector, x: Vector, is_singular: bool) -> float:
         """Replace x by the best candidate, if that is better. Returns |b - A x| / |b|."""

@@ -95,7 +95,7 @@ class Problem:
         """Run the attempts, and warn. Each x comes in the user's shape, in a callback or an error too."""
         options, callback = self._options, self._options.callback
         if callback is not None and self._x_shape != self._flat_x_shape:
-            options = options._replace(callback=lambda x: callback(x.reshape(self._x_shape)))
+            options = options._replace(callback=lambda x: callback(x.reshape(self._x_shape[:2])))
         driver = driver_class(system, chain, options)
         try:
             solution = self._reshaped(driver.solve(self._b, self._x0))

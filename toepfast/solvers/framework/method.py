@@ -38,8 +38,8 @@ def needs_nothing(system: ScaledSystem[Structure]) -> None:
 
 
 def needs_hermitian(system: ScaledSystem[Structure]) -> str | None:
-    """A `Method.unmet_need`."""
-    if system.matrix.is_hermitian_to_rounding:
+    """A `Method.unmet_need`. The residual is checked, so the entries may have been widened from single."""
+    if system.matrix.is_hermitian_in(system.matrix.is_single or None):
         return None
     return f"a Hermitian matrix, which {system.description} is not; use 'auto'"
 

@@ -48,15 +48,17 @@ class Reflections(NamedTuple):
     sensitivity: float
     #: A lower bound on the condition number.
     condition: float
+    #: An upper bound on |T^-1|.
+    inverse_bound: float
     #: Whether the head is shorter than it should be, since the matrix is too large.
     is_rough: bool = False
 
 
 @kernel
-def measure_reflections(column: Array, a: Array, pivots: Array) -> tuple[Real, Real, Real]:
-    """How many pivots are not positive, the sensitivity, and a lower bound on the condition number.
+def measure_reflections(column: Array, a: Array, pivots: Array) -> tuple[Real, Real, Real, Real]:
+    """How many pivots are not positive, and the three figures of `Reflections`.
 
-    The trace of T^-1 is sum((n - 2j) |a[j]|^2) / e, and |a|^2 / e is at most its norm.
+    The trace of T^-1 is sum((n - 2j) |a[j]|^2) / e. Its norm lies between |a|^2 / e and |a|_1^2 / e.
     """
     n = Real.counting_from(a.size, 1)
     failures, trace = Sum(), Sum()
@@ -65,7 +67,8 @@ def measure_reflections(column: Array, a: Array, pivots: Array) -> tuple[Real, R
         trace.include(a[j].abs2() * (n - Real.counting_from(j.start, j.width) * 2))
     over_pivot = 1 / pivots[a.size - 1]
     condition = emit_dot(column, column).sqrt() * emit_dot(a, a) * over_pivot
-    return failures.result(), trace.result() * over_pivot * pivots[0] / n, condition
+    inverse_bound = blas1.emit_magnitudes(a)[0].abs2() * over_pivot
+    return failures.result(), trace.result() * over_pivot * pivots[0] / n, condition, inverse_bound
 
 
 def _check_pivots(pivots: Vector) -> None:
@@ -75,10 +78,10 @@ def _check_pivots(pivots: Vector) -> None:
 
 
 def _measured(column: Vector, gammas: Vector, pivots: Vector, a: Vector, head: Vector) -> Reflections:
-    failures, sensitivity, condition = measure_reflections(column, a, pivots)
+    failures, sensitivity, condition, inverse_bound = measure_reflections(column, a, pivots)
     if failures:
         _check_pivots(pivots)
-    return Reflections(gammas, pivots, a, head, sensitivity, condition)
+    return Reflections(gammas, pivots, a, head, sensitivity, condition, inverse_bound)
 
 
 def _sum_of_convolutions(first: tuple[Vector, Vector], second: tuple[Vector, Vector]) -> Vector:

@@ -1,17 +1,22 @@
 """The Levinson-Durbin recursion for a batch of autocovariances, across lanes and threads.
 
-It is the Hermitian recursion of `levinson` with no right-hand side. Once the next pivot of an item would not
-be positive, its kappas are 0 from there on. That leaves its a and e as they are, and the lanes stay in step.
+It is the Hermitian recursion of `levinson` with no right-hand side. Once the next order of an item would not
+be definite, its kappas are 0 from there on. That leaves its a and e as they are, and the lanes stay in step.
 So an item that fails neither changes the others nor slows them.
+
+The pivot e is the variance of the combination a. So the rounding of acov changes it by about
+eps acov[0] |a|^2, and an order is definite only if e is well above that. A step multiplies |a| by at most
+1 + |kappa|. That bound is carried along, and |a| itself is summed only where the bound does not settle it.
 
 Each item is divided by a power of two near its acov[0], so that no reciprocal or square leaves the range.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from toepfast._core.arrays import REAL, SMALLEST_NORMAL, Vector
+from toepfast._core.arrays import DOUBLE_ROUNDING, REAL, SINGLE_ROUNDING, SMALLEST_NORMAL, Vector
 from toepfast._core.progress import in_parts, items_per_call
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned, scratch
@@ -19,7 +24,7 @@ from toepfast._runtime.threads import run_jobs
 from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array, TaskShare
 from toepfast._simd.calls import as_entries
-from toepfast._simd.control import Index, loop, when
+from toepfast._simd.control import Condition, Index, any_lane, loop, when
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import (
     Number,
@@ -55,7 +60,7 @@ def _held(rows: levinson.Rows, value: Real) -> Number:
     return from_parts([value, *rows.zero().parts[1:]])
 
 
-def _emit_start(rows: levinson.Rows, imaginary_tolerance: Real) -> None:
+def _emit_start(rows: levinson.Rows, is_single: Condition) -> None:
     """Scale the diagonals t[k], k >= 0, and set the order from which each item starts."""
     n = rows.n
     column = rows[levinson.DIAGONALS].backwards(n - 1)
@@ -63,7 +68,8 @@ def _emit_start(rows: levinson.Rows, imaginary_tolerance: Real) -> None:
     # x - x is 0 unless x is not finite, and unlike a sum of the entries it cannot overflow.
     is_sound = total(rows, lambda j: taxicab(column[j] - column[j])) <= 0
     if rows.is_complex:
-        is_sound &= abs(column[0].im) <= abs(variance) * imaginary_tolerance
+        rounding = select(is_single, Real.constant(SINGLE_ROUNDING), Real.constant(DOUBLE_ROUNDING))
+        is_sound &= abs(column[0].im) <= abs(variance) * rounding
     column[0] = _held(rows, variance)
     scale = larger(power_of_two_below(variance), rows.constant(SMALLEST_NORMAL))
     over_scale = 1 / scale
@@ -74,13 +80,22 @@ def _emit_start(rows: levinson.Rows, imaginary_tolerance: Real) -> None:
     rows[levinson.B][_ORDER] = _held(rows, select(is_sound, order, rows.constant(BAD_INPUT)))
 
 
-def _emit_definite_steps(rows: levinson.Rows, first: Index, last: Index) -> None:
-    least_pivot = rows[levinson.DIAGONALS][rows.n - 1].parts[0] * tolerances.NEGLIGIBLE_VARIANCE
+def _emit_definite_steps(rows: levinson.Rows, first: Index, last: Index, is_single: Condition) -> None:
+    share = select(is_single, *(Real.constant(tolerances.singular_share(each)) for each in (True, False)))
+    least_pivot = rows[levinson.DIAGONALS][rows.n - 1].parts[0] * share
     order = Variable(rows[levinson.B][_ORDER].parts[0])
+    squares = Variable(select(first.equals(0), rows.constant(1), rows.constant(math.inf)))  # |a|^2 at most
 
     def unless_indefinite(k: Index, kappa: Number, alpha: Number, pivot: Number) -> tuple[Number, Number]:
-        next_order = Real.counting_from(k + 1, 1)
-        goes_on = (order.value + 1 >= next_order) & ((pivot - kappa.conj() * alpha).parts[0] > least_pivot)
+        next_order, next_pivot = Real.counting_from(k + 1, 1), (pivot - kappa.conj() * alpha).parts[0]
+        is_running, growth = order.value + 1 >= next_order, (taxicab(kappa) + 1).abs2()
+        with when(any_lane(is_running & ~(next_pivot > least_pivot * squares.value * growth))):
+            of_a = levinson.Total(rows, is_complex=False)
+            for j in rows.spans(k + 1):
+                of_a.include(rows[levinson.FORWARD + k % 2][j].abs2())
+            squares.value = of_a.result()
+        squares.value *= growth
+        goes_on = is_running & (next_pivot > least_pivot * squares.value)
         order.value = select(goes_on, next_order, order.value)
         return select(goes_on, kappa, rows.zero()), select(goes_on, alpha, rows.zero())
 
@@ -95,7 +110,7 @@ def durbin(
     batched: Index | None,
     first: Index,
     last: Index,
-    imaginary_tolerance: Real,
+    is_single: Index,
     acovs: Array,
     ars: Array,
     reflections: Array,
@@ -124,8 +139,8 @@ def durbin(
                 diagonals = rows.lane_of(levinson.DIAGONALS, lane)
                 for j in loop(0, p + 1):
                     diagonals[p - j] = acov[j]
-            _emit_start(rows, imaginary_tolerance)
-        _emit_definite_steps(rows, first, last)
+            _emit_start(rows, is_single > 0)
+        _emit_definite_steps(rows, first, last, is_single > 0)
         with when(last.equals(p)):
             for lane in loop(0, used):
                 item = group * lanes + lane
@@ -141,9 +156,7 @@ def durbin(
                     variances[item * (p + 1) + j] = pivots[j].parts[0] * held[_SCALE].parts[0]
 
 
-def fit_autoregressions(
-    acovs: Vector, p: int, imaginary_tolerance: float
-) -> tuple[Vector, Vector, Vector, Vector]:
+def fit_autoregressions(acovs: Vector, p: int, is_single: bool) -> tuple[Vector, Vector, Vector, Vector]:
     """The coefficients, reflections, variances and orders, as floats, for kernel-ready rows."""
     items = len(acovs)
     outputs = (
@@ -159,6 +172,6 @@ def fit_autoregressions(
     for some in in_parts("Systems" if items > 1 else None, items, layout.systems_per_call):
         parts = [array[some].ravel() for array in (acovs, *outputs)]
         for steps in in_parts("Levinson", max(p, 1), steps_per_call, share=lambda done: done**2):
-            given = layout.batched, steps.start, min(steps.stop, p), imaginary_tolerance
+            given = layout.batched, steps.start, min(steps.stop, p), int(is_single)
             run_jobs(durbin, 1, layout.tasks, *given, *parts, room)
     return outputs
