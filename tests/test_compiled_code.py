@@ -1,8 +1,11 @@
 """Calls from users' own Numba functions."""
 
 import gc
+import importlib
+import re
 import sys
 import threading
+import tracemalloc
 import weakref
 from pathlib import Path
 
@@ -241,8 +244,97 @@ def test_the_protocol_is_that_of_cached_user_code():
     assert (protocol.OPTIONS, protocol.Description._fields) == (3, ("record", "rows", "columns"))
 
 
+# What a user's cached function names: a later release must still have each.
+FROZEN_NAMES = {
+    "toepfast._njit.failures": ["HandedBack"],
+    "toepfast._njit.functions": ["AutoregressionTuple"],
+    "toepfast._njit.objects": ["OperatorType", "FactorizationType", "PlanType"],
+    "toepfast._njit.vectors": ["as_vector"],
+}
+
+
+def test_the_names_in_cached_user_code_stay():
+    for module, names in FROZEN_NAMES.items():
+        assert set(names) <= vars(importlib.import_module(module)).keys()
+
+
+def test_a_call_that_fails_frees_its_result():
+    F, b = tf.factorize(tf.Toeplitz(0.5 ** np.arange(1000))), np.full(1000, np.nan)
+
+    def fail(times):
+        for _ in range(times):
+            with pytest.raises(ValueError, match="finite"):
+                solve_with(F, b)
+
+    fail(2)
+    tracemalloc.start()
+    fail(200)
+    gc.collect()
+    leaked, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert leaked < 200 * b.nbytes / 10
+
+
+INTERRUPTED = """
+import signal, threading, numpy as np, toepfast as tf
+from numba import njit, prange
+
+class Interrupted(tf.Toeplitz):
+    def __matmul__(self, x):
+        if x[0] == 1 and threading.current_thread() is threading.main_thread():
+            signal.raise_signal(signal.SIGINT)
+        return x
+
+@njit(parallel=True)
+def in_parallel(A, X):
+    for i in prange(len(X)):
+        X[i] = A @ X[i]
+
+@njit
+def in_turn(A, X):
+    for i in range(len(X)):
+        X[i] = A @ X[i]
+
+@njit
+def in_a_try(A, X):
+    for i in range(len(X)):
+        try:
+            X[i] = A @ X[i]
+        except Exception:
+            X[i] = np.nan
+
+A = Interrupted([1.0, 0.0])
+for loop in (in_parallel, in_turn, in_a_try) * 2:
+    try:
+        loop(A, np.arange(20.0).reshape(2, 10).T.copy())
+        print("swallowed")
+    except KeyboardInterrupt:
+        print("reached")
+    loop(A, np.zeros((10, 2)))
+"""
+
+
+@pytest.mark.environment
+def test_ctrl_c_during_a_hand_over_reaches_the_caller():
+    assert run_python(INTERRUPTED, NUMBA_THREADING_LAYER="omp").split() == ["reached"] * 6
+
+
+@pytest.mark.environment
+def test_compiled_code_outlasts_the_modules_that_it_calls():
+    program = """
+    import gc, sys, numba, numpy as np, toepfast
+    from toepfast import solve_toeplitz
+    solve = numba.njit(lambda c, b: solve_toeplitz(c, b))
+    solve(np.ones(1), np.ones(1))
+    del sys.modules["toepfast._njit.hand_over"]._hand_over
+    gc.collect()
+    print(solve(np.array([0.0, 1.0]), np.ones(2)))
+    """
+    assert run_python(program) == "[1. 1.]"
+
+
 # Where pip puts it, and the loader does not look.
-TBB = Path(sys.prefix, "lib/libtbb.so.12")
+TBB = Path(sys.prefix, "Library/bin/tbb12.dll" if sys.platform == "win32" else "lib/libtbb.so.12")
 
 USER = """
 import numpy as np, toepfast as tf
@@ -294,9 +386,13 @@ def test_a_cached_parallel_loop_in_later_processes_on_each_threading_layer(tmp_p
     (tmp_path / "user.py").write_text(USER, encoding="utf-8")
     program = PROGRAM.format(folder=str(tmp_path))
     layers = ["workqueue", "workqueue"]
-    if sys.platform == "linux":
+    if sys.platform != "darwin":
         layers += ["omp"] + ["tbb"] * TBB.exists()
     for process, layer in enumerate(layers):
         preload = f"import ctypes; ctypes.CDLL({str(TBB)!r})" if layer == "tbb" else ""
         found = run_python(preload + program, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2")
         assert found == f"{layer} {int(process > 0)} {int(process > 0)}"
+    where = f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+    where += "import user; print(user.all_frames.stats.cache_path)"
+    cached = b"".join(path.read_bytes() for path in Path(run_python(where)).glob("user.*.nb?"))
+    assert {name.decode() for name in re.findall(rb"toepfast\._[a-z_.]+", cached)} == FROZEN_NAMES.keys()

@@ -2,10 +2,11 @@
 
 import itertools
 import os
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from support import differential, large_problems
+from support import differential, large_problems, statistical_problems
 from support.differential import Answer, SquareProblem, Tally, judge, judge_least_squares
 
 import toepfast as tf
@@ -41,6 +42,15 @@ def test_large_problems(part):
     assert_no_faults(Tally(large_problems.cases_of), 100 * part, CASES / (600 if part else 2000))
 
 
+@pytest.mark.parametrize("part", PARTS[:2])
+@pytest.mark.parametrize("factor", [1, 100])
+def test_statistics(factor, part):
+    with differential.magnified(factor) if factor > 1 else nullcontext():
+        assert_no_faults(
+            Tally(statistical_problems.cases_of), part * 10**7 + factor * 1000, CASES / (4 if part else 16)
+        )
+
+
 @pytest.mark.parametrize(
     "seed",
     [
@@ -60,6 +70,8 @@ def test_large_problems(part):
         2031157,
         2061124,
         2089618,
+        70005799,
+        777200444,
     ],
 )
 def test_problems_that_once_failed(seed):
@@ -91,3 +103,18 @@ def test_the_judge_of_large_problems_sees_each_kind_of_fault():
     assert faults(regular, np.ones(2), ["a false alarm"], None) == ["wrong"]
     assert faults(regular, None, [], np.linalg.LinAlgError()) == ["refused"]
     assert faults(singular, np.array([2.0**52 + 3, -(2.0**52)]), [], None) == ["unreported"]
+
+
+def test_the_judge_of_statistics_sees_each_kind_of_fault():
+    regular, singular, indefinite = (
+        statistical_problems.Spectrum(np.array([[1, off], [off, 1]]), False) for off in (0.5, 1, 2)
+    )
+
+    def faults(spectrum, *answer):
+        return statistical_problems.judge(spectrum, Answer(*answer), bool)
+
+    assert faults(regular, True, [], None) == faults(singular, True, ["a report"], None) == []
+    assert faults(regular, False, [], None) == faults(regular, True, ["a false alarm"], None) == ["wrong"]
+    assert faults(indefinite, True, ["a warning"], None) == ["wrong"]
+    assert faults(regular, None, [], np.linalg.LinAlgError()) == ["refused"]
+    assert faults(singular, True, [], None) == ["unreported"]

@@ -26,3 +26,11 @@ def test_the_bar_grows_and_is_wiped(capsys, monkeypatch, short_calls, method, ti
     assert drawn.endswith("\r\033[K")
     assert np.array_equal(tf.solve(A, b, method).x, x)
     assert capsys.readouterr().err == ""
+
+
+def test_a_console_of_windows_gets_no_escape_sequence(capsys, monkeypatch):
+    monkeypatch.setattr(progress.sys, "platform", "win32")
+    monkeypatch.setattr(progress.sys.stderr, "isatty", lambda: True)
+    assert list(progress.with_bar([1], "Job")) == [1]
+    *_, bar, _, wiped, rest = capsys.readouterr().err.split("\r")
+    assert (bar.rstrip()[-3:], wiped, rest) == ("0/1", " " * len(bar), "")

@@ -85,3 +85,17 @@ def test_empty_batches_and_no_axes():
 def test_bad_arguments(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_long_double_is_transformed_in_double_on_every_platform(rng):
+    x = rng.standard_normal((4, 40))
+    for long, plain in ((x.astype(np.longdouble), x), (x.astype(np.clongdouble), x + 0j)):
+        for transform in (tf.fft.dct, tf.fft.dctn, tf.fft.plan(40, dtype=plain.dtype)):
+            assert np.array_equal(transform(long), transform(plain))
+            assert np.allclose(transform(long[0]), transform(plain[0]), rtol=0, atol=1e-13)
+
+
+def test_a_length_that_no_transform_can_have_is_refused_at_once():
+    for call in (lambda: tf.fft.plan(10**30), lambda: tf.fft.dct([1.0], n=10**12)):
+        with pytest.raises(ValueError, match="the largest transform"):
+            call()

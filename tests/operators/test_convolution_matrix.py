@@ -74,3 +74,10 @@ def test_a_kernel_that_was_not_padded_is_pointed_here():
     ):
         with pytest.raises(ValueError, match="convolution_matrix"):
             call()
+
+
+def test_a_huge_matrix_is_shown_without_its_diagonals():
+    shown = repr(tf.convolution_matrix([1, 2], 10**12))
+    assert shown.endswith("c=[1., 2., ..., 0., 0.], r=[1., 0., ..., 0., 0.]>")
+    with pytest.raises(ValueError, match="more entries than an array can have"):
+        tf.convolution_matrix([1, 2], 10**30)

@@ -163,6 +163,26 @@ def test_a_damaged_file_is_compiled_again_and_replaced(tmp_path, monkeypatch, da
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_a_folder_that_only_seems_writable_is_tried_once_and_then_read(tmp_path, monkeypatch):
+    """On Windows `os.access` calls every folder writable, and `tempfile` then tries name after name."""
+    first, locked = tmp_path / "first", tmp_path / "locked"
+    monkeypatch.setattr(disk_cache, "_FOLDERS", [locked])
+    assert is_compiled_afresh()
+    refused, open_file = [], os.open
+
+    def open_unless_locked(path, *arguments):
+        if Path(path).parent == locked:
+            refused.append(path)
+            raise PermissionError
+        return open_file(path, *arguments)
+
+    monkeypatch.setattr(os, "open", open_unless_locked)
+    monkeypatch.setattr(disk_cache, "_FOLDERS", [locked, first])
+    assert (disk_cache.folder_to_write(), len(refused)) == (first, 1)
+    monkeypatch.setattr(disk_cache, "_FOLDERS", [first, locked])
+    assert not is_compiled_afresh()
+
+
 def key_now():
     return cache_key.key_of(
         with_tally(dot).py_func, (numba.float64[::1],), cpu_target.target_context.codegen()

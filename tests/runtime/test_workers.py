@@ -37,3 +37,11 @@ def test_workers_count_back_as_far_as_there_are_cpus(monkeypatch):
     monkeypatch.setattr(threads, "_POOL_SIZE", 1)
     with tf.set_workers(-os.cpu_count()):
         assert threads.worker_count(64) == 1
+
+
+@pytest.mark.parametrize(("method", "is_forked"), [("spawn", False), ("fork", True), ("forkserver", True)])
+def test_without_proc_only_a_worker_that_was_forked_counts_as_one(monkeypatch, method, is_forked):
+    monkeypatch.setattr(threads, "_about_this_process", lambda name: b"")
+    monkeypatch.setattr(threads.multiprocessing, "parent_process", lambda: "the parent")
+    monkeypatch.setattr(threads.multiprocessing, "get_start_method", lambda allow_none: method)
+    assert threads._is_forked() == (is_forked and hasattr(threads.os, "fork"))

@@ -1,5 +1,7 @@
 """Arithmetic, its counts, comparisons and shuffles of the kernel language, against NumPy."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -9,8 +11,8 @@ import toepfast as tf
 from toepfast._runtime.cpu import WIDTH
 from toepfast._simd import values
 from toepfast._simd.arrays import SPAN, Array, Span, spans
-from toepfast._simd.staging import kernel
-from toepfast._simd.values import Real
+from toepfast._simd.staging import kernel, with_tally
+from toepfast._simd.values import Real, exact_product
 
 # Two whole spans and a remainder.
 N = 2 * SPAN + 3
@@ -139,3 +141,15 @@ def test_transposes(rng, dtype, width):
     x = normal(rng, (width, width), dtype)
     transpose = values.transpose if dtype.kind == "c" else values.transpose_reals
     assert_array_equal(rearranged(transpose, x), x.T.ravel())
+
+
+def test_llvm_may_not_fuse_an_exact_product():
+    @kernel
+    def product_plus(a: Real, b: Real, c: Real) -> tuple[Real, Real]:
+        rounded, error = exact_product(a, b)
+        return rounded + c, error
+
+    assert product_plus(1 + 2.0**-30, 1 - 2.0**-30, -1.0) == (0, -(2.0**-60))
+    [code] = with_tally(product_plus).inspect_llvm().values()
+    [flags] = set(re.findall(r"= fmul (.*?)double", code))
+    assert not {"contract", "fast", "reassoc"} & set(flags.split())

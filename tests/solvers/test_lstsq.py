@@ -91,3 +91,43 @@ def test_empty_and_bad_arguments():
         tf.preconditioners.trigonometric(A, "dct1", normal=True)
     with pytest.raises(np.linalg.LinAlgError, match="singular"):
         tf.preconditioners.trigonometric(tf.Toeplitz([0, 1], [0, -1]))
+
+
+def test_stopping_early_says_how_to_keep_the_iterate():
+    A, b = tf.convolution_matrix(np.hanning(30), 500), np.ones(529)
+    with pytest.raises(tf.ConvergenceError, match="raise_on_failure=False"):
+        tf.lstsq(A, b, maxiter=2)
+    assert tf.lstsq(A, b, maxiter=2, raise_on_failure=False).iterations == 2
+
+
+@pytest.mark.parametrize("shape", [(33, 30), (30, 33)])
+def test_many_columns_are_solved_together_though_one_is_zero(rng, dtype, shape):
+    A, B = tf.Toeplitz(*(normal(rng, n, dtype) for n in shape)), normal(rng, (shape[0], 200), dtype)
+    B[:, 7] = 0
+    dense, solution = A.toarray(), tf.lstsq(A, B, 0.1)
+    expected = np.linalg.solve(dense.conj().T @ dense + 0.01 * np.eye(shape[1]), dense.conj().T @ B)
+    assert relative_error(solution.x, expected) < 1e-10
+    assert solution.trace == ("LAPACK's QR: answered",)
+
+
+def test_a_colour_image_is_solved_by_channel(rng):
+    image = normal(rng, (20, 30, 3))
+    A = tf.convolution_matrix(np.outer([1, 4, 1], [1, 4, 1]), (20, 30), "same")
+    blurred, shapes = A @ image, set()
+    assert relative_error(blurred[..., 1], A @ image[..., 1]) < 1e-15
+    by_steps = tf.lstsq(A, blurred, callback=lambda x: shapes.add(x.shape)).x
+    for found in (by_steps, tf.lstsq(A, blurred).x, tf.solve(A, blurred).x, tf.factorize(A).solve(blurred)):
+        assert relative_error(found, image) < 1e-12
+    assert shapes == {(20, 30)}
+    with pytest.raises(ValueError, match="Channels go last"):
+        tf.lstsq(A, np.moveaxis(blurred, -1, 0))
+
+
+@pytest.mark.slow
+def test_no_iteration_runs_to_its_limit_in_vain(rng):
+    k = np.arange(18_000)
+    s = np.cos(0.3 * k) + np.cos(0.71 * k) + 1e-4 * normal(rng, k.size)
+    tones = tf.lstsq(tf.Toeplitz(s[5999:-1], s[5999::-1]), s[6000:])
+    assert not any("again" in line for line in tones.trace)
+    with pytest.warns(scipy.linalg.LinAlgWarning, match="level of rounding"):
+        assert tf.lstsq(tf.Toeplitz(np.sinc(0.4 * k[:6001])), normal(rng, 6001)).iterations < 10_000

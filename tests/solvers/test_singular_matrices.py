@@ -108,3 +108,22 @@ def test_a_smooth_kernel_gives_a_small_residual_or_an_error(rng, n, kernel):
     assert residual_share(c, x, b) < 1e4 * n * EPS
     with pytest.raises(tf.ConvergenceError, match="singular"):
         tf.solve_toeplitz(c, normal(rng, n))
+
+
+@pytest.mark.parametrize("kind", ["ones", "skew", "tones", "periodic", "blocks"])
+def test_a_null_vector_ends_the_plan_before_a_quadratic_method(rng, kind):
+    k, r = np.arange(6001), np.append(0, rng.standard_normal(6000))
+    A = {
+        "ones": tf.Toeplitz(k**0),
+        "skew": tf.Toeplitz(r, -r),
+        "tones": tf.Toeplitz(np.cos(0.3 * k) + np.cos(k)),
+        "periodic": tf.Toeplitz(r[k % 100], r[-k % 100]),
+        "blocks": tf.BlockToeplitz(np.ones((5000, 2, 2))),
+    }[kind]
+    b = rng.standard_normal(A.shape[0])
+    outside, inside = (tf.solve(A, each, raise_on_failure=False) for each in (b, A @ b))
+    assert outside.status == inside.status == "singular"
+    assert not any(line.startswith(("GKO", "Levinson")) for line in outside.trace)
+    assert np.linalg.norm(A @ (inside.x - b)) < 1e-10 * np.linalg.norm(A @ b)
+    with pytest.raises(np.linalg.LinAlgError, match="singular to working"):
+        tf.factorize(A)

@@ -403,7 +403,7 @@ def magnified(factor):
 
     with (
         mock.patch.object(costs.Model, "__call__", cost),
-        mock.patch.multiple(costs, NARROW_BAND=2, FEW_OBSERVED=2),
+        mock.patch.multiple(costs, NARROW_BAND=2, FEW_OBSERVED=2, LARGEST_WITHOUT_NULL_SEARCH=8),
     ):
         tf.clear_caches()
         yield

@@ -264,11 +264,22 @@ def channel_cases(rng, n):
     yield "levinson_whittle", judge_vector_autoregression(R, degenerate)
 
 
+def mixed_channel_cases(rng, n):
+    """Independent series with any of the autocovariances, mixed."""
+    p = int(rng.integers(1, 4))
+    acovs = np.array([AUTOCOVARIANCES[rng.integers(len(AUTOCOVARIANCES))](rng, n) for _ in range(p)])
+    mixing = np.linalg.qr(normal(rng, (p, p)))[0]
+    R = np.einsum("ic,ck,jc->kij", mixing, acovs / acovs[:, :1], mixing)
+    yield "levinson_whittle", judge_vector_autoregression(R, None)
+
+
 def cases_of(seed):
     """As `support.differential.cases_of`."""
     rng = np.random.default_rng(seed)
     low, high = [(2, 9), (9, 41), (41, 151), (320, 500)][rng.choice(4, p=[0.35, 0.5, 0.14, 0.01])]
     n = int(rng.integers(low, high))
+    if seed % 12 == 0:
+        return "mixed channels", n, mixed_channel_cases(rng, min(n, 60))
     if seed % 3 == 0:
         return "channels", n, channel_cases(rng, n)
     family = AUTOCOVARIANCES[seed // 3 % len(AUTOCOVARIANCES)]

@@ -77,3 +77,21 @@ def test_nan_stays_in_its_own_row(rng):
     X = normal(rng, (11, 40))
     X[3, 7] = np.nan
     assert np.array_equal(np.isnan(tf.fft.dct(X)).any(axis=1), np.arange(11) == 3)
+
+
+@ALL_TYPES
+@pytest.mark.parametrize("scale", [1e-34, 1e34])
+def test_a_prime_length_has_the_range_of_its_precision(rng, kind, type, scale):
+    x = normal(rng, 65_537).astype(np.float32)
+    found = ours(kind)(x * np.float32(scale), type).astype(float) / scale
+    assert relative_error(found, ours(kind)(x.astype(float), type)) < 3e-7
+
+
+@pytest.mark.every_width
+@ALL_TYPES
+def test_single_precision_keeps_its_bound_on_data_with_an_offset(rng, kind, type):
+    for n in range(30, 82):
+        X = (1000 + normal(rng, (n, 17))).astype(np.float32)
+        expected, found = defining_sum(kind, type, X), ours(kind)(X, type, axis=0)
+        assert relative_error(ours(kind)(X[:, 0], type), expected[:, 0]) < 3e-7, n
+        assert max(map(relative_error, found.T, expected.T)) < 3e-7, n

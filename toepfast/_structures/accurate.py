@@ -35,10 +35,12 @@ class AccurateProduct:
         #: The share of the usual rounding error that is left.
         self.error_share = 2 * math.sqrt(A.entries.size) / 2**_COARSE_BITS
 
-    def times(self, xs: Vector, less: Vector | float = 0.0) -> Vector:
-        """A x - `less`, for one vector x or for each row of `xs`."""
+    def times(self, xs: Vector, less: Vector | float = 0.0, low: Vector | float = 0.0) -> Vector:
+        """A (x + low) - less, for one vector x or for each row of `xs`. `low` must be far smaller than x."""
         unit = _unit(xs)
         coarse = np.round(xs / unit)
         exact = np.round(self._coarse.times(coarse)) * (unit * self._unit)
-        total: Vector = (exact - less) + (self._rest.times(coarse) * unit + self._A.times(xs - coarse * unit))
+        total: Vector = (exact - less) + (
+            self._rest.times(coarse) * unit + self._A.times(xs - coarse * unit + low)
+        )
         return total

@@ -8,7 +8,7 @@
 With x = T^-1 e_0, p = T^-1 A x, and h as in `precision`, the derivative of the diagonal sums of T^-1 along a
 symmetric Toeplitz A gives
 
-    trace(P A P B) = 2 ((h p)' B x + p' B (h x) - (h x)' B x p[0] / x[0]) / x[0].
+    trace(P A P B) = 2 ((h p)' B x + (h x)' B p - (h x)' B x p[0] / x[0]) / x[0].
 """
 
 import numpy as np
@@ -141,19 +141,27 @@ class Complete(Precision):
         return Forecasts(self.T, acov, horizon).variances()
 
     def traces(self, columns: Vector) -> Vector:
-        a, pivot = self.T.reflections.a, self.T.reflections.pivots[-1]  # x = a / pivot
-        solve = self.T.lattice.solve
-        if self.T.reflections.head.size == 1:  # without wide steps, refinement is the more accurate
-            solve, pivot = self.solve, 1.0
-            a = solve(np.eye(1, a.size))[0]
-        sloped = ramped(a)
-        pair = np.array([a, sloped])
-        # If A is like T, then A a cancels nearly all of |A| |a|.
-        images = [AccurateProduct(ToeplitzStructure.from_edges(column)).times(pair) for column in columns]
-        ps = solve(np.array([of_a for of_a, _ in images]))
-        traces = np.empty((len(columns),) * 2)
-        for row, p in zip(traces, ps, strict=True):
-            rest = ramped(p) - p[0] / a[0] * sloped
-            row[:] = [blas1.dot(rest, of_a) + blas1.dot(p, of_sloped) for of_a, of_sloped in images]
-        traces *= 2 / (pivot * a[0])
-        return traces
+        """If A is like T, then A x and A p cancel nearly all digits. So x and p get a second, low part."""
+        T, pivot = AccurateProduct(self.T.matrix), self.T.reflections.pivots[-1]
+        matrices = [AccurateProduct(ToeplitzStructure.from_edges(column)) for column in columns]
+
+        def low_part(xs: Vector, bs: Vector) -> Vector:
+            return self.T.lattice.solve(-T.times(xs, less=bs))
+
+        xs = self.T.reflections.a[None] / pivot
+        x_low = low_part(xs, np.eye(1, xs.size))
+        images = np.concatenate([A.times(xs, low=x_low) for A in matrices])
+        ps = self.T.lattice.solve(images)
+        p_low = low_part(ps, images)
+        x = (xs + x_low)[0]
+        sloped = ramped(x)
+        rests = [ramped(p) - p[0] / x[0] * sloped for p in ps + p_low]
+        traces = [
+            [
+                blas1.dot(rest, image) + blas1.dot(sloped, of_p)
+                for rest, of_p in zip(rests, B.times(ps, low=p_low), strict=True)
+            ]
+            for B, image in zip(matrices, images, strict=True)
+        ]
+        information: Vector = np.array(traces) * (2 / x[0])
+        return information

@@ -295,7 +295,7 @@ class StationaryNormal:
         """The Fisher information of one series in p parameters, whose inverse estimates their covariance.
 
         Row j of `dacov`, of shape (p, n), is the derivative of acov in parameter j. The result has the shape
-        (p, p). It takes O(p n log n) operations, and with m gaps m times as many.
+        (p, p). It takes O(p n log n (p + log n)) operations, and with m gaps up to m times as many.
 
         Examples
         --------
@@ -380,14 +380,17 @@ class StationaryNormal:
     @lazy
     def _all_entries(self) -> Definite:
         """T, or if it is singular, T with a diagonal that is raised by about its rounding."""
-        if isinstance(self._precision, Complete) and self._length == self._acov.size:
-            return self._precision.T
+        P = self._precision
+        if isinstance(P, Complete) and self._length == self._acov.size and not P.is_singular:
+            return P.T
         try:
             T = whole_covariance(self._covariance)
         except np.linalg.LinAlgError:
             if self._nearby is None:
                 raise
             return self._nearby
+        if T.is_singular():
+            return self._nearby or T
         T.warn_if_rough()
         return T
 

@@ -9,6 +9,7 @@ matrix with first column acov[0], ..., acov[p]. The reflection coefficients of t
 autocorrelations, and its pivots are the variances of the noise at each order.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +23,12 @@ from toepfast._core.arguments import (
     check_finite,
     is_single,
 )
-from toepfast._core.arrays import SINGLE_ROUNDING, Vector, kernel_ready
+from toepfast._core.arrays import REAL, SINGLE_ROUNDING, Vector, kernel_ready
 from toepfast._products.lagged_sums import lagged_sums
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
+from toepfast.solvers.definite.factor import Definite, scale_for
+from toepfast.solvers.definite.singularity import Covariance
+from toepfast.solvers.plans import factor_plan
 from toepfast.solvers.series import (
     LAST_AXIS,
     centred,
@@ -33,7 +37,7 @@ from toepfast.solvers.series import (
     observed_counts,
     warn_if_last_axis_is_unlikely,
 )
-from toepfast.solvers.small.durbin import BAD_INPUT, fit_autoregressions
+from toepfast.solvers.small.durbin import BAD_INPUT, DOUBTFUL, fit_autoregressions
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +155,18 @@ def _not_definite(acov: Vector, ar: Vector, variance: float, order: int, where: 
     )
 
 
+def _warn_if_singular(acov: Vector, is_single: bool, name: str) -> bool:
+    """For an item that the kernel's bounds leave in doubt. Returns whether it is singular."""
+    exponent = scale_for(acov[0].real)
+    column = times_power_of_two(np.append(acov[0].real, acov[1:]), -2 * exponent)
+    covariance = Covariance(column, exponent, is_single, name, "its first entry")
+    with suppress(np.linalg.LinAlgError):
+        if not Definite(covariance, factor_plan(column.size, column.dtype != REAL)).is_singular():
+            return False
+    covariance.warn_of_singularity()
+    return True
+
+
 def _position(item: int, batch_shape: tuple[int, ...]) -> str:
     return f"[{', '.join(map(str, np.unravel_index(item, batch_shape)))}]" if batch_shape else ""
 
@@ -185,6 +201,11 @@ def levinson_durbin(
         If acov is not positive definite, or is singular up to its rounding. The message names the item, and
         the first order at which it fails.
 
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If acov is nearly singular.
+
     Examples
     --------
     >>> import toepfast as tf
@@ -215,16 +236,23 @@ def levinson_durbin(
     ars, reflections, variances, orders = fit_autoregressions(acovs, p, is_single(acov))
 
     if np.count_nonzero(orders != p):
+        doubtful = np.flatnonzero(orders == DOUBTFUL).tolist()
+        orders[doubtful] = p
         if orders.min() == BAD_INPUT:
             check_finite(original, "acov")
             raise ValueError(
                 f"acov{_position(int(orders.argmin()), tuple(batch))} must start with a real variance"
             )
-        if raise_on_failure:
+        if raise_on_failure and orders.min() < p:
             item = int((orders < p).argmax())
             where = _position(item, tuple(batch))
             raise _not_definite(acovs[item], ars[item], variances[item, -1], int(orders[item]), where)
         orders = np.maximum(orders, 0)
+        for item in doubtful:
+            if _warn_if_singular(
+                acovs[item, : p + 1], is_single(acov), "acov" + _position(item, tuple(batch))
+            ):
+                break
     reached = orders.astype(np.int64).reshape(batch) if batch else int(orders.item())
     results = [ars.reshape(*batch, p), reflections.reshape(*batch, p), variances.reshape(*batch, p + 1)]
     if lag_axis != -1:

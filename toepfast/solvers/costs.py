@@ -38,6 +38,8 @@ MOST_RECURSION_COST, MOST_RECURSION_DOUBLES = 60e9, 2**29
 WIDEST_BAND, ORDER_PER_DIAGONAL, MOST_BAND_ENTRIES = 256, 16, 2**27
 #: A band of at most this many diagonals is eliminated ahead of all but CG, since that is stable and O(n).
 NARROW_BAND = 16
+#: Up to this order pivoting takes a tenth of a second, and may find an x, so no null vector is sought.
+LARGEST_WITHOUT_NULL_SEARCH = 4096
 #: The double-double steps visit at most this many entries in all, which takes a few seconds.
 MOST_DOUBLE_DOUBLE_ENTRIES = 2**33
 #: The basis of GMRES holds this many numbers, so up to n = 2048 it never restarts; but always so many
@@ -115,6 +117,9 @@ CGLS_SET_UP_STEPS, FEWEST_CGLS_STEPS = 20, 22
 STEPS_BEFORE_THE_BAND = 300
 #: and before the superfast one, this share of its cost, since it mostly ends the solve; but so many steps.
 SHARE_BEFORE_SUPERFAST, FEWEST_STEPS_BEFORE_SUPERFAST = 0.5, 40
+#: Plain CGLS gets so many steps before a preconditioner that has failed is tried again. So does any iteration
+#: once another has met the tolerance and seen singular values at the cut-off, as it could hardly do better.
+STEPS_OF_A_BRIEF_TRY = 1000
 #: The width of the first sketch: for a rank of 16, and the spare vectors. Each later one is twice as wide.
 NARROWEST_SKETCH = 24
 #: A sketch is tried when the iterations have cost this many times as much, so all add half to their cost.

@@ -41,7 +41,7 @@ from toepfast.solvers.least_squares.work_budget import LeastSquaresCase
 from toepfast.solvers.result import Status
 from toepfast.solvers.schur import toeplitz as superfast
 from toepfast.solvers.schur.blocks import BY_STEPS, BY_TREE, BlockRoutes
-from toepfast.solvers.schur.ladder import NORMAL_GMRES
+from toepfast.solvers.schur.ladder import DAMPED_NORMAL_GMRES, NORMAL_GMRES
 from toepfast.solvers.schur.reflections import DOUBLE_DOUBLE, HEAD_AND_TREE, ONE_TREE
 from toepfast.solvers.small import fast_paths as small
 
@@ -211,6 +211,8 @@ def _toeplitz(case: Case, cost: _Costs, is_kept: bool) -> Routes:
     ]
     for price, routes in sorted(by_cost, key=itemgetter(0)):
         yield from _if(price < inf, *routes)
+    if case.n > costs.LARGEST_WITHOUT_NULL_SEARCH and cost.gko > costs.LADDER_FACTOR * cost.ladder:
+        yield from _unless_semidefinite(case, DAMPED_NORMAL_GMRES)
     if cost.gko < inf:
         yield from _if(cost.levinson < inf and not case.is_hermitian, graded.RECURSION_IF_GRADED)
         yield from _pivoting(case)
@@ -423,7 +425,8 @@ def _least_squares_iterations(case: LeastSquaresCase, may_factorize: bool) -> Ro
     afresh = not case.is_damped or rows < columns  # with damping, CGLS may go on from any iterate
     if second is not None:
         yield from chain(late, *least_squares.preconditioned(case, second, afresh, None))
-    if patience is not None:
+    if patience is not None:  # on a few tones in noise, any preconditioner only does harm
+        yield from _if(case.may_drop_iterations and not case.is_damped, least_squares.BRIEF_PLAIN_CGLS)
         yield from chain(*least_squares.preconditioned(case, least_squares.CHOSEN_AGAIN, afresh, None))
     yield from _if(not is_plain_early, plain)
 

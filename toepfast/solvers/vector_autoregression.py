@@ -22,7 +22,9 @@ from toepfast._structures.block import BlockStructure
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
 from toepfast.operators.block import as_blocks
 from toepfast.solvers import tolerances
+from toepfast.solvers.framework.method import nonsingular_inverse
 from toepfast.solvers.messages import warn
+from toepfast.solvers.plans import factorize_plan
 from toepfast.solvers.schur.gohberg_heinig import finish_definite
 from toepfast.solvers.schur.steps import run_stepwise
 from toepfast.solvers.schur.whittle import definite_recursion
@@ -174,6 +176,8 @@ class _Fit:
             is_definite = finish_definite(recursion, combinations) is not None
             squares = np.abs(combinations[p:]) ** 2 @ R[0].diagonal().real
             margins = recursion.pivots[-1].real / (share * squares.sum(axis=1))
+            #: The least margin understates the condition by at most the square of the matrix's order.
+            self.is_doubtful = bool(margins.min() <= combinations[0].size ** 2)
             if not (is_clear := margins > 1).all():
                 self.failed_channel = int(is_clear.argmin())
             else:
@@ -214,6 +218,11 @@ def levinson_whittle(acov: ArrayLike, order: int | None = None) -> VectorAutoreg
         If acov is not positive definite, or is singular up to rounding, as for a channel that is constant or
         a combination of others. The message names the first order at which it fails, and the channel.
 
+    Warns
+    -----
+    scipy.linalg.LinAlgWarning
+        If acov is nearly singular.
+
     Examples
     --------
     >>> import toepfast as tf
@@ -245,6 +254,8 @@ def levinson_whittle(acov: ArrayLike, order: int | None = None) -> VectorAutoreg
                 range(steps), True, key=lambda k: _Fit(R[: k + 1], share).failed_channel is not None
             )
             raise _not_definite(R, failed, _Fit(R[: failed + 1], share).failed_channel or 0)
+    if fit.is_doubtful and nonsingular_inverse(BlockStructure.from_edges(R), factorize_plan) is None:
+        warn("acov is nearly singular, so the model may have no correct digits. Lower the order")
     recursion, polynomials = fit.recursion, fit.polynomials
     assert polynomials is not None
     ar = np.negative(polynomials[len(exponents) :, 1:].swapaxes(0, 1), order="C")

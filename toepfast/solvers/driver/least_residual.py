@@ -6,6 +6,7 @@ can be expected:
 
 | Candidate | Suits |
 | --- | --- |
+| the iteration that found a null vector | a large matrix, and a b in its range |
 | banded LU, Levinson's recursion, dense LU | a b that is in the range up to rounding |
 | refinement with (A + delta I)^-1 | large semidefinite matrices |
 | the truncated SVD | any small matrix |
@@ -34,7 +35,7 @@ from toepfast.solvers.direct.refinement import Measured, RefinedProduct
 from toepfast.solvers.framework.inverse import Inverse
 from toepfast.solvers.framework.norms import norm_of_any_size, product_error
 from toepfast.solvers.framework.route import NO_INVERSE, Case, Plan, Request, Route, Trace, record
-from toepfast.solvers.framework.scaled_system import ScaledSystem
+from toepfast.solvers.framework.scaled_system import NullSpace, ScaledSystem
 from toepfast.solvers.least_squares.cgls import CGNR
 from toepfast.solvers.schur.ladder import nearby_definite_inverse
 from toepfast.solvers.schur.toeplitz import invert_by_accurate_steps
@@ -87,10 +88,15 @@ def _unrefined(invert: Callable[[Any], Inverse | None], system: ScaledSystem[Any
     return inverse.product if inverse else None
 
 
-def least_residual_plan(case: Case, is_singular: bool) -> Plan:
-    """The candidates. The last runs only if the matrix `is_singular`, and not merely too large to solve."""
+def least_residual_plan(case: Case, is_singular: bool, has_iteration: bool = False) -> Plan:
+    """The candidates. Some run only if the matrix `is_singular`, and not merely too large to solve."""
     is_toeplitz, is_small = case.kind in SCALAR_KINDS, case.n <= costs.LARGEST_SVD
     candidates = (
+        (
+            is_singular and has_iteration,
+            "the iteration that found a null vector",
+            lambda system: system.findings.null_space,
+        ),
         (is_toeplitz and case.is_hermitian and not is_small, "a shifted inverse", _refined_nearby_inverse),
         (
             case.bandwidths and is_band(case.n, case.bandwidths),
@@ -117,7 +123,7 @@ class LeastResidual:
     def __init__(self, system: ScaledSystem[Structure], trace: Trace) -> None:
         self._system = system
         self._trace = trace
-        self._made: dict[str, Product | None] = {}
+        self._made: dict[str, Product | NullSpace | None] = {}
 
     @lazy
     def _residual_norm(self) -> Callable[[Vector, Vector], float]:
@@ -138,8 +144,13 @@ class LeastResidual:
             if not least < 1:
                 x[:] = 0
                 least = 1.0
-            for route in least_residual_plan(Case.of(self._system.matrix), is_singular):
-                if not least > tolerances.LEAST_RESIDUAL * b.size:
+            null_space, goal = self._system.findings.null_space, tolerances.LEAST_RESIDUAL * b.size
+            if null_space is not None:  # no x takes off the part of b that lies along a left null vector
+                goal = max(goal, 2 * abs(np.vdot(null_space.left, b)) / b_norm)
+            for route in least_residual_plan(
+                Case.of(self._system.matrix), is_singular, null_space is not None
+            ):
+                if not least > goal:
                     break
                 if route.name not in self._made:
                     self._made[route.name] = route.run(self._system)

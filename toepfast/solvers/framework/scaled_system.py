@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,19 @@ from toepfast.solvers.framework.norms import estimate_norm
 Matrix_co = TypeVar("Matrix_co", bound=Structure, covariant=True)
 
 
+class NullSpace(NamedTuple):
+    """What the search for a null vector leaves, if it finds one."""
+
+    #: A unit vector u with u* A = 0, or zero if only a null vector of A itself is known.
+    left: Vector
+    #: An iteration that solves for any b in the range of A.
+    iteration: Product
+
+    def apply(self, b: Vector, x: Vector) -> None:
+        """Solve for b without its part along u."""
+        self.iteration.apply(b - np.vdot(self.left, b) * self.left, x)
+
+
 @dataclass
 class Findings:
     """What attempts that failed have learnt, for the routes after them and for their gates."""
@@ -45,6 +58,7 @@ class Findings:
     is_graded: bool = False
     #: An inverse that was not fit, but may serve as a preconditioner.
     rough_inverse: Product | None = None
+    null_space: NullSpace | None = None
 
 
 class ScaledSystem(Generic[Matrix_co]):

@@ -89,6 +89,10 @@ def solve_for_probe(
         if status is not Status.CONVERGED:
             return ProbeSolve(status, state.x, condition)
         condition = max(condition, condition_shown_by(state.x, A, system.norm))
+        # For any other A but a Hermitian one the left vector is not known, so the bound may be far too low.
+        is_sharp = A.is_persymmetric or A.is_hermitian
+        if not is_sharp and tolerances.REGULAR_CONDITION <= condition < tolerances.SINGULAR_CONDITION:
+            return ProbeSolve(Status.STAGNATED, state.x, condition)
     return ProbeSolve(None, best.x, condition)
 
 

@@ -44,7 +44,10 @@ class _StackedQR:
         self.r, self._v, self._t, _ = factor(0, min(_BLOCK, order), top, tall, True, True)
 
     def project(self, b: Vector) -> Vector:
-        """Q* (0, b), for a block of columns."""
+        """Q* (0, b), for a block of columns. For many, one matrix product is several times as fast."""
+        if b.shape[1] > 2 * len(b):
+            product: Vector = (b.T @ self.project(np.eye(len(b), dtype=b.dtype)).T).T  # in LAPACK's order
+            return product
         zeros = np.zeros((len(self.r), b.shape[1]), b.dtype, order="F")
         c: Vector = self._reflect(0, self._v, self._t, zeros, b, trans="T" if b.dtype == REAL else "C")[0]
         return c
@@ -138,22 +141,31 @@ def solve_densely(A: Structure, b: Vector, damp: float) -> Answer | None:
     dense, bs = A.dense(), b.reshape(len(b), -1)
     size = math.hypot(norm(dense.ravel()) / math.sqrt(min(A.shape)), damp)  # |A| from below
     b_norms = _column_norms(bs)
-    if not all(1 / LARGEST_UNSCALED < each < LARGEST_UNSCALED for each in (size, *b_norms)):
+    if not 1 / LARGEST_UNSCALED < size < LARGEST_UNSCALED:
         return None
+    for k, b_norm in enumerate(b_norms):
+        if not 1 / LARGEST_UNSCALED < b_norm < LARGEST_UNSCALED and bs[:, k].any():
+            return None
     inverse = DensePseudoInverse(dense.copy("F"), damp, cutoff_for(A.shape, damp), solves=1)
     if not inverse.has_full_rank:
         return None
-    xs = inverse.times(bs)
-    adjoint = dense.conj().T
+    xs, adjoint = inverse.times(bs), dense.conj().T
     start = adjoint @ bs
-    residuals = _column_norms(start), _column_norms(adjoint @ (bs - dense @ xs) - damp * damp * xs)
+    if bs.shape[1] > len(adjoint) <= len(dense):  # one product with A* A is cheaper than two
+        gram = adjoint @ dense
+        gram.ravel()[:: len(gram) + 1] += damp * damp
+        gradients = gram @ xs
+        gradients -= start
+    else:
+        gradients = adjoint @ (bs - dense @ xs) - damp * damp * xs
+    residuals = _column_norms(start), _column_norms(gradients)
     if residuals[0][0]:  # a step of the power method
         size = max(size, math.hypot(norm(dense @ start[:, 0]) / residuals[0][0], damp))
     error = 0.0
     for s_norm, x_norm, b_norm in zip(residuals[1], _column_norms(xs), b_norms, strict=True):
         if not size * x_norm <= tolerances.ILL_POSED_CONDITION * b_norm:
             return None
-        error = max(error, s_norm / (size * (size * x_norm + b_norm)))
+        error = max(error, s_norm and s_norm / (size * (size * x_norm + b_norm)))
     answer = Answer(xs.reshape(-1, *b.shape[1:]), np.array(residuals).reshape(2, *b.shape[1:]), error)
     return answer if error <= tolerances.BACKWARD_ERROR else None
 
@@ -161,5 +173,7 @@ def solve_densely(A: Structure, b: Vector, damp: float) -> Answer | None:
 def _column_norms(block: Vector) -> list[float]:
     if block.shape[1] == 1:
         return [norm(block.ravel())]
-    norms: list[float] = np.sqrt(np.vecdot(block.T, block.T).real).tolist()
+    norms: list[float] = np.sqrt(
+        np.einsum("ij,ij->j", block.conj() if block.dtype != REAL else block, block).real
+    ).tolist()
     return norms

@@ -26,7 +26,7 @@ from toepfast._products.base import Chain, Product
 from toepfast._structures.base import Structure
 from toepfast.preconditioners.banded_normal import banded_normal_inverse
 from toepfast.preconditioners.default import default_normal_preconditioner
-from toepfast.solvers import tolerances
+from toepfast.solvers import costs, tolerances
 from toepfast.solvers.framework.convergence import IterationState
 from toepfast.solvers.framework.inverse import Inverse
 from toepfast.solvers.framework.route import Attempt, Gate, Plan, Request, Role, Route
@@ -41,6 +41,7 @@ from toepfast.solvers.least_squares.least_norm import (
     solve_and_remove,
 )
 from toepfast.solvers.least_squares.normal_equations import (
+    NEAR_CUTOFF,
     LeastSquaresState,
     LeastSquaresSystem,
     Solver,
@@ -165,7 +166,9 @@ class _Iteration(_LeastSquaresAttempt):
             return Status.CONVERGED
         if budget.is_spent:
             return self.failure
-        state.should_give_up = lambda target: budget.charge_a_step() or next(count) >= self._patience
+        is_ill_posed = state.doubted is not None and state.doubted[1] == NEAR_CUTOFF
+        patience = min(self._patience, costs.STEPS_OF_A_BRIEF_TRY if is_ill_posed else inf)
+        state.should_give_up = lambda target: budget.charge_a_step() or next(count) >= patience
         self._solvers = self._solvers or [self._set_up(state)]
         # With no steps to take no other attempt will follow, and any iteration can judge the start.
         solver = partial(cgls, None) if steps == 0 else self._solvers[0]
@@ -269,6 +272,12 @@ _wide = partial(_Direct, lambda work: work.budget.last_sketch())
 
 FACTORED_CGLS = _iteration("CGLS with the inverse of A", _with_inverse)
 PLAIN_CGLS = _iteration("CGLS without a preconditioner", lambda work, state: partial(cgls, None))
+BRIEF_PLAIN_CGLS = _iteration(
+    "CGLS without a preconditioner, briefly",
+    lambda work, state: partial(cgls, None),
+    True,
+    costs.STEPS_OF_A_BRIEF_TRY,
+)
 FOURIER = Route("Fourier", "fourier", partial(_Direct, _by_fourier), gate=_IS_CIRCULANT)
 NARROW_SKETCH = Route("a narrow sketch", "low-rank", _narrow, gate=_MAY_BE_LOW)
 WIDE_SKETCH = Route("wider sketches, also tried between steps", "low-rank", _wide)

@@ -9,23 +9,32 @@ That rough inverse is one of a nearby matrix. The change is made larger, rung by
 | with many tiny singular values too | flexible GMRES | the two-sided formula, with the diagonal moved |
 
 Both scalars and blocks take these routes. Each gives its own function that inverts the nearby matrix.
+
+If A is singular, such an iteration M still solves A y = A z. Then z - y is a null vector, which ends the plan
+before it reaches a quadratic method.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias, cast
+
+import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._products.base import Chain, Product, VectorwiseProduct
 from toepfast._structures.base import BlockwiseStructure, Structure
 from toepfast._structures.toeplitz import ToeplitzStructure, as_toeplitz
+from toepfast._vectors.blas1 import conjugate_reversal, norm
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.gohberg_semencul import generators_by, inverse_from_generators
 from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.convergence import IterationState, iterate
 from toepfast.solvers.framework.inverse import Inverse
+from toepfast.solvers.framework.norms import product_error
+from toepfast.solvers.framework.probe import probe
 from toepfast.solvers.framework.route import Route
-from toepfast.solvers.framework.scaled_system import ScaledSystem
+from toepfast.solvers.framework.scaled_system import NullSpace, ScaledSystem
 from toepfast.solvers.krylov.budget import overrun_prediction
 from toepfast.solvers.krylov.cg import cg_cycle
 from toepfast.solvers.krylov.gmres import gmres_cycle
@@ -79,6 +88,34 @@ def inverse_from_products(system: Blockwise, product: Product, adjoint: Product 
     return Inverse(A, system.norm, product, None, adjoint=None if A.is_persymmetric else adjoint)
 
 
+def _has_null_vector(system: Blockwise, iteration: Product) -> bool:
+    """Whether rounds of z <- z - M A z end with a z that shows A to be singular."""
+    A = system.matrix
+    if A.shape[0] <= costs.LARGEST_WITHOUT_NULL_SEARCH:
+        return False
+    z, previous = probe(A.shape[0], A.dtype), math.inf
+    while 0 < (size := norm(z)) < math.inf:
+        z /= size
+        image = A.times(z)
+        if ((gain := norm(image)) + product_error(A)) * tolerances.SINGULAR_CONDITION <= system.norm:
+            left = z if A.is_hermitian else conjugate_reversal(z) if A.is_persymmetric else np.zeros_like(z)
+            system.findings.null_space = NullSpace(left, iteration)
+            return True
+        if not gain < tolerances.WEAKEST_FIRST_STEP * previous:
+            break
+        previous, correction = gain, np.empty_like(z)
+        iteration.apply(image, correction)
+        z -= correction
+    return False
+
+
+def _unless_singular(
+    system: Blockwise, iteration: Product, inverse: Inverse | None
+) -> Inverse | Status | None:
+    is_fit = inverse is not None and inverse.is_fit
+    return Status.SINGULAR if not is_fit and _has_null_vector(system, iteration) else inverse
+
+
 def nearby_definite_inverse(system: Blockwise, invert: Callable[[Any], Inverse | None]) -> Inverse | None:
     """For a semidefinite A: a fit inverse of A + delta I, with about the least |delta| that gives one."""
     for share in tolerances.DEFINITE_SHIFTS:
@@ -91,48 +128,55 @@ def nearby_definite_inverse(system: Blockwise, invert: Callable[[Any], Inverse |
 def shifted_cg(invert_definite: Callable[[Any], Inverse | None]) -> Route:
     """The route of the first row above."""
 
-    def invert(system: Blockwise) -> Inverse | None:
+    def invert(system: Blockwise) -> Inverse | Status | None:
         if (nearby := nearby_definite_inverse(system, invert_definite)) is None:
             return None
         system.findings.is_semidefinite = True
         iteration = _InnerCG(system.matrix, system.norm, nearby.product)
-        return inverse_from_products(system, iteration, iteration)
+        return _unless_singular(system, iteration, inverse_from_products(system, iteration, iteration))
 
     return direct_route("CG with a shifted inverse", "superfast", invert)
 
 
-def invert_by_gmres(system: Blockwise, preconditioner: Product, of_adjoint: Product | None) -> Inverse | None:
+def invert_by_gmres(
+    system: Blockwise, preconditioner: Product, of_adjoint: Product | None
+) -> Inverse | Status | None:
     """For a Toeplitz matrix, the formula from two solves if that is fit. Otherwise the iteration itself."""
     A = system.matrix
     iteration = _InnerGMRES(A, system.norm, preconditioner)
     if (T := as_toeplitz(A)) is not None:
         if (generators := generators_by(iteration.solution, T)) is None:
-            return None
+            return _unless_singular(system, iteration, None)
         formula = inverse_from_generators(cast(ScaledSystem[ToeplitzStructure], system), generators, None)
         if formula is not None and formula.is_fit:
             return formula
     adjoint = of_adjoint and _InnerGMRES(A.adjoint, system.norm, of_adjoint)
     inverse = inverse_from_products(system, iteration, adjoint)
     is_in_doubt = tolerances.INNER_GMRES_CONDITION < inverse.condition < tolerances.SINGULAR_CONDITION
-    return None if is_in_doubt else inverse
+    return _unless_singular(system, iteration, None if is_in_doubt else inverse)
 
 
-def _invert_by_normal_equations(system: Blockwise) -> Inverse | None:
+def _invert_by_normal_equations(least_damp: float, system: Blockwise) -> Inverse | Status | None:
     A = system.matrix
-    for inverse, _ in normal_inverses(A, system.norm, 0.0):  # only the first: a larger damp is only slower
+    for inverse, _ in normal_inverses(A, system.norm, least_damp * system.norm):  # a larger damp is slower
         return invert_by_gmres(system, Chain([inverse, A.adjoint.product]), Chain([A.product, inverse]))
     return None
 
 
-NORMAL_GMRES = direct_route(
-    "GMRES with the normal equations' inverse", "superfast", _invert_by_normal_equations
+NORMAL_GMRES, DAMPED_NORMAL_GMRES = (
+    direct_route(
+        f"GMRES with the normal equations' inverse{note}",
+        "superfast",
+        partial(_invert_by_normal_equations, damp),
+    )
+    for note, damp in (("", 0.0), (", more damped", tolerances.SINGULAR_NORMAL_DAMP))
 )
 
 
 def shifted_gmres(formula_of: Callable[[Any], tuple[Product, Product | None] | None], share: float) -> Route:
     """The route of the last row above. `formula_of` gives the two-sided formula and its adjoint."""
 
-    def invert(system: Blockwise) -> Inverse | None:
+    def invert(system: Blockwise) -> Inverse | Status | None:
         products = formula_of(system.matrix.shifted(share * system.matrix.rounding_scale()))
         return None if products is None else invert_by_gmres(system, *products)
 

@@ -23,6 +23,7 @@ from toepfast.solvers.direct import gohberg_semencul
 from toepfast.solvers.direct.refinement import direct_route
 from toepfast.solvers.framework.inverse import Determinant, Inverse
 from toepfast.solvers.framework.scaled_system import ScaledSystem
+from toepfast.solvers.result import Status
 from toepfast.solvers.schur.generalized_tree import run_tree
 from toepfast.solvers.schur.ladder import invert_by_gmres, shifted_cg, shifted_gmres
 from toepfast.solvers.schur.reflections import NotDefinite, with_head
@@ -113,7 +114,7 @@ def invert_by_two_sided_tree(system: System) -> Inverse | None:
     return inverse.with_trusted_pivots(is_definite=False)
 
 
-def _invert_with_unfit_inverse(system: System) -> Inverse | None:
+def _invert_with_unfit_inverse(system: System) -> Inverse | Status | None:
     rough = system.findings.rough_inverse
     return invert_by_gmres(system, rough, None) if rough else None
 

@@ -39,8 +39,10 @@ from toepfast._simd.values import (
 from toepfast.solvers import tolerances
 from toepfast.solvers.direct import levinson
 from toepfast.solvers.small.batch import choose_layout
-from toepfast.solvers.small.bounds import total
+from toepfast.solvers.small.bounds import one_norm, total
 
+#: In place of the order p, for an item that got there but may be singular all the same.
+DOUBTFUL = -3
 #: The order of an item whose input is not finite, or whose acov[0] is not real.
 BAD_INPUT = -2
 #: The order of an item whose acov[0] is not positive.
@@ -100,6 +102,13 @@ def _emit_definite_steps(rows: levinson.Rows, first: Index, last: Index, is_sing
         return select(goes_on, kappa, rows.zero()), select(goes_on, alpha, rows.zero())
 
     levinson.emit_steps(rows, first, last, hermitian=True, with_b=False, guard=unless_indefinite)
+    with when(last.equals(rows.n - 1)):  # |T| <= 2 |t|_1, and |T^-1| <= |a|_1^2 / e
+        size = one_norm(rows, rows[levinson.DIAGONALS].backwards(last)) * (2 / tolerances.SINGULAR_CONDITION)
+        safe_pivot = larger(size, least_pivot) * one_norm(rows, rows.last_vectors(True)[0]).abs2()
+        is_doubtful = (order.value >= Real.counting_from(last, 1)) & (
+            rows[levinson.PIVOTS][last].parts[0] <= safe_pivot
+        )
+        order.value = select(is_doubtful, rows.constant(DOUBTFUL), order.value)
     rows[levinson.B][_ORDER] = _held(rows, order.value)
 
 
