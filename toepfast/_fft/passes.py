@@ -15,11 +15,12 @@ A kernel that takes `blocks` runs on that many blocks of one size, which follow 
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from toepfast._fft import split_radix
 from toepfast._fft.split_radix import Rotation, Rotations, Values
-from toepfast._simd.accumulators import Variable
+from toepfast._simd.accumulators import sums_in_parts
 from toepfast._simd.arrays import OUT_OF_CACHE, Array, ComplexVectors, on_stack
 from toepfast._simd.control import Index, fence, lane_count, loop, when
 from toepfast._simd.values import Complex
@@ -168,34 +169,37 @@ def prime_split_pass(
     sums = ComplexVectors(on_stack(lane_count() * LARGEST_PRIME))
     differences = ComplexVectors(on_stack(lane_count() * LARGEST_PRIME))
     matrix = roots.section(2 * half * stride, half)
+
+    def terms(ks: list[Index], j: Index) -> list[Complex]:
+        """Term j of C for each k, and then that of S."""
+        return [
+            each[j] * matrix[2 * (j * half + k) + part]
+            for part, each in enumerate((sums, differences))
+            for k in ks
+        ]
+
     for block in loop(0, blocks):
         for column in loop(first, last):
             top = start + block * radix * stride + column
             x0 = z[top]
             bottom = top + (radix - 1) * stride
-            total = Variable(x0)
             for j in loop(0, half):
                 a = z[top + (j + 1) * stride]
                 b = z[bottom - j * stride]
                 sums[j], differences[j] = a + b, a - b
-                total.value += sums[j]
-            z[top] = total.value
+            z[top] = x0 + sums_in_parts(half, lambda j: [sums[j]])[0]
 
             # Two values of k at a time share each load. If `half` is odd, the last is computed twice.
             for pair in loop(0, half, 2):
                 ks = [pair, (pair + 1).at_most(half - 1)]
-                cosines = [Variable(x0 + sums[0] * matrix[2 * k]) for k in ks]
-                sines = [Variable(differences[0] * matrix[2 * k + 1]) for k in ks]
-                for j in loop(1, half):
-                    for k, cosine, sine in zip(ks, cosines, sines, strict=True):
-                        cosine.value += sums[j] * matrix[2 * (j * half + k)]
-                        sine.value += differences[j] * matrix[2 * (j * half + k) + 1]
+                totals = sums_in_parts(half, partial(terms, ks))
+                cosines, sines = [x0 + total for total in totals[:2]], totals[2:]
                 for k, cosine, sine in zip(ks, cosines, sines, strict=True):
                     entry = 2 * (half * column + k)
                     twiddle = Complex(roots[entry], roots[entry + 1])
-                    i_sine = sine.value.times_i()
-                    z[top + (k + 1) * stride] = (cosine.value + i_sine) * twiddle
-                    z[bottom - k * stride] = (cosine.value - i_sine) * twiddle.conj()
+                    i_sine = sine.times_i()
+                    z[top + (k + 1) * stride] = (cosine + i_sine) * twiddle
+                    z[bottom - k * stride] = (cosine - i_sine) * twiddle.conj()
 
 
 def _prefetch_later_leaf(spectrum: Array, at: Index, size: int) -> None:

@@ -11,14 +11,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import add
 from typing import Generic, TypeVar, overload
 
 from numba.core import cgutils
 
 from toepfast._simd.arrays import SPAN
-from toepfast._simd.control import Register, builder
+from toepfast._simd.control import Index, Register, builder, loop
 from toepfast._simd.stand_ins import StandIn
 from toepfast._simd.values import Complex, Number, Real, exact_log2, from_parts, parts_of, pick, select
 
@@ -159,3 +159,26 @@ class Least(_Reduction[Real]):
 
     def _combine(self, a: Number, b: Number) -> Number:
         return select(b < a, b, a)
+
+
+_TERMS_PER_PART = 12
+
+
+def sums_in_parts(count: Index, terms: Callable[[Index], Sequence[Number]]) -> list[Number]:
+    """Several sums side by side, over j in ``range(count)``, which must not be empty.
+
+    Each is made of parts of a few terms, since one long sum of like terms errs several times as much.
+    """
+
+    def part_from(first: Index) -> list[Variable]:
+        parts = [Variable(term) for term in terms(first)]
+        for j in loop(first + 1, count.at_most(first + _TERMS_PER_PART)):
+            for part, term in zip(parts, terms(j), strict=True):
+                part.value += term
+        return parts
+
+    totals = part_from(Index.of(0))
+    for first in loop(_TERMS_PER_PART, count, _TERMS_PER_PART):
+        for total, part in zip(totals, part_from(first), strict=True):
+            total.value += part.value
+    return [total.value for total in totals]

@@ -3,7 +3,7 @@
 The entries of A and of x are each split into a *coarse* part, which is a whole number of units, and the rest.
 The units are so large that the product of the coarse parts is a whole number under 2^46. So rounding it
 removes all its error. The other two terms are about 2^23 / sqrt(n) times smaller, and so are their errors.
-See Ozaki, Ogita, Oishi and Rump, Numer. Algorithms 59 (2012). No platform's long double is needed.
+This is Ozaki's scheme, with one split. It needs no long double, which on some platforms is a plain double.
 """
 
 import math

@@ -269,7 +269,7 @@ class Structure(ABC):
         return (self.shape[1], *b.shape[1:])
 
     def simplest(self) -> Structure:
-        """The same matrix as a simpler kind, with faster methods, if it is one."""
+        """This matrix as a simpler kind, with faster methods, if it is one."""
         return self
 
     def with_rows_reversed(self) -> Structure | None:

@@ -4,7 +4,7 @@ That takes about 2 n^2 operations, but in one step of fused multiply-adds with n
 way up to the lengths in `select`.
 """
 
-from toepfast._simd.accumulators import Variable
+from toepfast._simd.accumulators import sums_in_parts
 from toepfast._simd.arrays import Array, Span, TaskShare
 from toepfast._simd.control import Index, lane_count, loop, when
 from toepfast._simd.views import RealView
@@ -16,25 +16,15 @@ from toepfast._transforms.program import Place, ProgramWriter
 # The vectors of outputs that are summed side by side, so that several additions are in flight. Empirical.
 _ACCUMULATORS = 4
 
-# A sum is made of parts of so many terms, since one long sum of like terms errs several times as much.
-_TERMS_PER_PART = 16
-
 
 @operation()
 def dense_transform(share: TaskShare, x: RealView, y: RealView, matrix: Array, n: Index) -> None:
     """y[k] = sum_j matrix[k + j n] x[j], on one thread. y must not be x."""
 
     def sum_outputs(ks: list[Span]) -> None:
-        totals = [Variable(matrix[k] * x[0]) for k in ks]
-        for first in loop(1, n, _TERMS_PER_PART):
-            parts = [Variable(matrix[k + first * n] * x[first]) for k in ks]
-            for j in loop(first + 1, (first + _TERMS_PER_PART).at_most(n)):
-                for k, part in zip(ks, parts, strict=True):
-                    part.value += matrix[k + j * n] * x[j]
-            for total, part in zip(totals, parts, strict=True):
-                total.value += part.value
+        totals = sums_in_parts(n, lambda j: [matrix[k + j * n] * x[j] for k in ks])
         for k, total in zip(ks, totals, strict=True):
-            y[k] = total.value
+            y[k] = total
 
     def sum_all_outputs(width: int) -> None:
         """In spans of `width`. Those that would pass the end are moved back, and rewrite the same bits."""

@@ -25,7 +25,7 @@ from toepfast.solvers.definite.factor import Definite
 
 
 class Forecasts:
-    """Those for 1 to `horizon` steps ahead. `acov` must reach that far."""
+    """The forecasts 1 to `horizon` steps ahead. `acov` must reach that far."""
 
     def __init__(self, T: Definite, acov: Vector, horizon: int) -> None:
         self._T, self._acov = T, acov
