@@ -79,6 +79,11 @@ def test_problems_that_once_failed(seed):
     assert [(entry, faults) for entry, faults in cases if faults] == []
 
 
+def test_information_whose_terms_cancel():
+    with differential.magnified(100):
+        assert not any(faults for _, faults in statistical_problems.cases_of(81012626)[2])
+
+
 def test_the_judges_see_each_kind_of_fault():
     A, b = tf.Toeplitz([2.0, 1.0]), np.array([3.0, 3.0])
     regular, singular = SquareProblem(A, b), SquareProblem(tf.Toeplitz([1.0, 1.0]), b)

@@ -77,3 +77,10 @@ def test_a_list_that_holds_itself():
 def test_the_public_functions_refuse_masked_rows(call):
     with pytest.raises(ValueError, match="has masked entries"):
         call([ROW, ROW])
+
+
+@pytest.mark.parametrize("name", ["b", "damp", "rtol"])
+def test_an_integer_beyond_float64_is_named(name):
+    arguments = {"b": [1, 1]} | {name: [10**400, 1] if name == "b" else 10**400}
+    with pytest.raises(ValueError, match=f"{name} must be .*finite"):
+        tf.lstsq(tf.Toeplitz([2, 1]), **arguments)

@@ -11,6 +11,7 @@ import scipy.linalg
 from support import covariances
 from support.covariances import assert_like_dense, dense_gaussian
 from support.references import EPS, normal, relative_error
+from support.traces import trace_of
 
 import toepfast as tf
 
@@ -115,7 +116,13 @@ def test_whatever_stands_in_a_gap_is_ignored(rng):
     expected = tf.StationaryNormal(acov, ~masked.mask[0])
     for observed in (~np.isnan(masked[0]), table[0].notna()):
         N = tf.StationaryNormal(acov, observed)
-        for y in (masked, list(masked), table.T, np.where(masked.mask, None, clean)):
+        for y in (
+            masked,
+            list(masked),
+            table.T,
+            np.where(masked.mask, None, clean),
+            np.where(masked.mask, "n/a", clean.astype(object)),
+        ):
             assert np.array_equal(N.logpdf(y), expected.logpdf(clean))
             assert np.array_equal(N.impute(y).mean, expected.impute(clean).mean)
             assert np.array_equal(N.gradient(y).y, expected.gradient(clean).y)
@@ -140,3 +147,10 @@ def test_whatever_stands_in_a_gap_is_ignored(rng):
 def test_what_leaves_the_range_is_refused(call):
     with pytest.raises(ValueError, match="outside the range of float64"):
         call()
+
+
+def test_a_long_forecast_from_a_short_series_with_a_gap_is_not_dense():
+    k = np.arange(5000)
+    define = partial(tf.StationaryNormal, 0.9**k, (k < 200) & (k != 5))
+    assert trace_of(define)[-1].startswith("formulas for the gaps")
+    assert np.allclose(define().impute(k).variance[200:], 1 - 0.81 ** k[1:4801], rtol=100 * EPS, atol=0)

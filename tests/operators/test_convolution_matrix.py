@@ -79,5 +79,6 @@ def test_a_kernel_that_was_not_padded_is_pointed_here():
 def test_a_huge_matrix_is_shown_without_its_diagonals():
     shown = repr(tf.convolution_matrix([1, 2], 10**12))
     assert shown.endswith("c=[1., 2., ..., 0., 0.], r=[1., 0., ..., 0., 0.]>")
+    assert "r=[1., 2., ..., 0., 0.]" in repr(tf.convolution_matrix([1, 2], 10**12).T)
     with pytest.raises(ValueError, match="more entries than an array can have"):
         tf.convolution_matrix([1, 2], 10**30)

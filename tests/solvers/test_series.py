@@ -117,14 +117,14 @@ def test_a_constant_channel_has_no_covariance_and_is_named(rng, n, constant):
 
 
 @pytest.mark.parametrize(
-    ("precision", "offset"), [(float, 0), (float, 1e6), (np.float32, 0), (np.float32, 300)]
+    ("precision", "offset"), [(float, 0), (float, 1e6), (np.float32, 0), (np.float32, 300), (np.float16, 0)]
 )
 def test_a_dependent_channel_is_named_whatever_the_rounding(rng, precision, offset):
     for _ in range(50):
         x = normal(rng, (300, 4)) + offset
         x[:, 2] = -x[:, 0] - x[:, 1]
         R = tf.cross_covariance(x.astype(precision), 2)
-        for given in (R, R.astype(precision)):
+        for given in (R, R.astype(np.result_type(precision, np.float32))):
             with pytest.raises(np.linalg.LinAlgError, match="channel 2 has no variance beyond a combination"):
                 tf.levinson_whittle(given)
 

@@ -8,7 +8,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from itertools import chain
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy.sparse import issparse
@@ -109,9 +109,9 @@ def as_numbers(value: Any, name: str) -> Vector:
     if type(value) is np.ndarray and value.dtype is REAL:
         return value
     if type(value) is not np.ndarray and _is_nullable(value):
-        if np.asarray(value.isna()).any():
+        if value.ndim > 1 and np.asarray(value.isna()).any():  # pandas itself makes NaN of those in a Series
             raise ValueError(f"{name} has missing entries (pandas.NA); fill them first")
-        value = value.to_numpy(REAL)
+        value = value.to_numpy(REAL, na_value=np.nan)
     array = value if type(value) is np.ndarray else as_array(value, name)
     kind = array.dtype.kind
     if kind == "O" and all(isinstance(entry, numbers.Number | np.bool_) for entry in array.flat):
@@ -185,9 +185,17 @@ def as_finite_number(value: object, name: str) -> complex:
     return number
 
 
+def is_finite_real(value: object) -> TypeGuard[float]:
+    """Whether it is a real number within the range of float64."""
+    try:
+        return isinstance(value, numbers.Real) and math.isfinite(value)
+    except OverflowError:
+        return False
+
+
 def check_shift(shift: object, name: str = "shift") -> float:
     """`shift` as a float. It must be a finite real number."""
-    if not (isinstance(shift, numbers.Real) and math.isfinite(shift)):
+    if not is_finite_real(shift):
         raise ValueError(f"{name} must be a finite real number, not {shift!r}")
     return float(shift)
 

@@ -200,5 +200,12 @@ class BandStructure(ToeplitzStructure):
     def with_entries(self, entries: Vector) -> ToeplitzStructure:  # type: ignore[override]
         return ToeplitzStructure(entries, self.shape)
 
-    def make_transpose(self, conjugate: bool) -> ToeplitzStructure | None:  # type: ignore[override]
-        return self.with_entries(self.entries).make_transpose(conjugate)
+    def make_transpose(self, conjugate: bool) -> Self | None:
+        band, upper = band_of(self._band, self._upper + 1)
+        flipped, lower = (
+            np.array(band[::-1].conj() if conjugate else band[::-1], order="C"),
+            band.size - 1 - upper,
+        )
+        if self.is_persymmetric and lower == upper and np.array_equal(flipped, band):
+            return None
+        return type(self)(flipped, lower, self.shape[::-1])

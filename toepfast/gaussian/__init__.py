@@ -9,8 +9,8 @@ and columns of the gaps.
 | `forecast` | The variances of forecasts, and their predictors |
 | `complete` | P without gaps |
 | `inverse_entries` | The entries of T^-1 among the gaps, and their derivatives |
-| `gaps` | P from T^-1 and those entries |
 | `dense` | P by dense Cholesky of the observed part |
+| `gaps` | P from T^-1 and its entries among the gaps |
 | `choice` | The routes to those three |
 | `normal` | `StationaryNormal`: arguments, scaling and shapes |
 

@@ -5,7 +5,7 @@ import numpy as np
 from toepfast._core.arrays import EPS, Vector
 from toepfast.gaussian.complete import Complete
 from toepfast.gaussian.dense import Dense
-from toepfast.gaussian.gaps import WithGaps
+from toepfast.gaussian.gaps import WithGaps, harmless_error
 from toepfast.gaussian.precision import Precision
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.definite.factor import Definite, nearby_definite
@@ -37,6 +37,7 @@ class _SeriesWithGaps:
         self._covariance = covariance
         self._is_observed = is_observed
         self._is_dense_cheap = observed <= costs.AFFORDABLE_OBSERVED
+        self._harmless_error = harmless_error(observed)
         self._is_dense_in_reach = observed <= costs.MOST_DENSE_OBSERVED
 
     def by_formulas(self) -> Precision | None:
@@ -58,8 +59,7 @@ class _SeriesWithGaps:
         if whole.is_singular:
             return self._formulas
         self._error, dense_error = self._formulas.estimated_errors()
-        harmless = tolerances.GAPS_UNITS if self._is_dense_cheap else tolerances.GAPS_ERROR / EPS
-        if not self._error <= max(tolerances.GAPS_LOSS * dense_error, harmless):
+        if not self._error <= max(tolerances.GAPS_LOSS * dense_error, self._harmless_error):
             return None
         whole.T.warn_if_rough()
         return self._formulas
@@ -79,8 +79,8 @@ class _SeriesWithGaps:
         return self._formulas
 
 
-def precision_for(covariance: Covariance, is_observed: Vector | None) -> Precision:
-    """For a series whose first and last entries are observed."""
+def precision_for(covariance: Covariance, is_observed: Vector | None, horizon: int) -> Precision:
+    """For a series whose first and last entries are observed. `horizon` more may be forecast."""
     n = covariance.column.size
     observed = n if is_observed is None else int(np.count_nonzero(is_observed))
     missing = n - observed
@@ -96,5 +96,5 @@ def precision_for(covariance: Covariance, is_observed: Vector | None) -> Precisi
             "Split the series, or average it to a coarser step"
         )
     series = _SeriesWithGaps(covariance, is_observed, observed)
-    precision: Precision = first_answer(gaps_plan(observed, missing), {}, series)[1]
+    precision: Precision = first_answer(gaps_plan(observed, missing, horizon), {}, series)[1]
     return precision

@@ -13,13 +13,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from toepfast._core.arrays import REAL, Vector
+from toepfast._core.arrays import EPS, REAL, Vector
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
 from toepfast._structures.accurate import AccurateProduct
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast.gaussian.complete import Complete
+from toepfast.gaussian.dense import Dense
 from toepfast.gaussian.forecast import Forecasts
 from toepfast.gaussian.inverse_entries import derivative_in_a, scaled_entries
 from toepfast.gaussian.precision import Precision, add_cross_sums, chunks, refined
@@ -29,6 +30,11 @@ from toepfast.solvers.messages import warn
 
 # Random vectors from which the traces of P and of M^-1 are estimated.
 _PROBES = 4
+
+
+def harmless_error(observed: int) -> float:
+    """The relative error, in machine epsilons, up to which dense Cholesky is not worth its cost."""
+    return tolerances.GAPS_UNITS if observed <= costs.AFFORDABLE_OBSERVED else tolerances.GAPS_ERROR / EPS
 
 
 def _substitute(factor: Vector, rows: Vector, is_transposed: bool = False) -> Vector:
@@ -193,9 +199,11 @@ class WithGaps(Precision):
     def traces(self, columns: Vector) -> Vector:
         """trace(T^-1 A T^-1 B) - 2 trace(V' A T^-1 B V) + trace(V' A V V' B V).
 
-        The terms cancel in part, so the solves are the accurate ones.
+        The terms cancel in part, so the solves are the accurate ones. If most digits cancel all the same,
+        dense Cholesky takes over where it is within reach.
         """
         traces = self._whole.traces(columns)
+        uncancelled = traces.diagonal().copy()
         matrices = [AccurateProduct(ToeplitzStructure.from_edges(column)) for column in columns]
         for vs in self._columns_of_v():
             images = [A.times(vs) for A in matrices]
@@ -205,4 +213,10 @@ class WithGaps(Precision):
                 traces[j, k] += blas1.dot(projected[j], projected[k]) - 2 * blas1.dot(
                     images[j].ravel(), solved[k].ravel()
                 )
+        column = self._whole.T.column
+        observed = column.size - self._places.size
+        if observed <= costs.MOST_DENSE_OBSERVED and np.any(
+            uncancelled > harmless_error(observed) * traces.diagonal()
+        ):
+            return Dense(column, np.delete(np.arange(column.size), self._places)).traces(columns)
         return traces

@@ -68,9 +68,8 @@ class Imputation:
     variance: Vector
 
 
-def _as_reals(value: object, name: str, may_have_gaps: bool = False) -> Vector:
-    """With `may_have_gaps`, a masked or missing entry becomes NaN."""
-    array = as_numbers_with_gaps(value, name)[0] if may_have_gaps else as_numbers(value, name)
+def _as_reals(value: object, name: str) -> Vector:
+    array = as_numbers(value, name)
     if array.dtype != REAL:
         raise TypeError(f"{name} must be real, but is complex")
     return array
@@ -174,7 +173,7 @@ class StationaryNormal:
             window = window._replace(column=self._column[: self._length])
         self._precision: Precision | None = None
         try:
-            self._precision = precision_for(window, self._window_mask)
+            self._precision = precision_for(window, self._window_mask, horizon=n - self._length)
         except np.linalg.LinAlgError:
             if self._nearby is None:
                 raise
@@ -208,8 +207,20 @@ class StationaryNormal:
 
     # Between the user's arrays and the rows of the window
 
+    def _with_gaps(self, value: Any, name: str, axis: int = -1) -> Vector:
+        """Real numbers, with NaN for a missing entry, and for any other object in a gap along `axis`."""
+        try:
+            array, _ = as_numbers_with_gaps(value, name)
+        except TypeError:
+            objects = np.array(value, object)
+            if not objects.ndim or objects.shape[axis] != self._acov.size:
+                raise
+            objects.swapaxes(axis, 0)[~self.observed] = None
+            array, _ = as_numbers_with_gaps(objects, name)
+        return _as_reals(array, name)
+
     def _series(self, y: ArrayLike) -> Vector:
-        series = y if type(y) is np.ndarray and y.dtype is REAL else _as_reals(y, "y", may_have_gaps=True)
+        series = y if type(y) is np.ndarray and y.dtype is REAL else self._with_gaps(y, "y")
         if series.shape[-1:] != self._acov.shape:
             hint = "; for series in columns, pass y.T" if series.shape[:1] == self._acov.shape else ""
             raise ValueError(
@@ -331,7 +342,7 @@ class StationaryNormal:
         >>> tf.StationaryNormal([2.0, 1.0, 0.0], [True, False, True]).solve([4, 0, 6]).round(12)
         array([2., 0., 3.])
         """
-        series = as_columns(B, "B", self._acov.size, partial(_as_reals, may_have_gaps=True)).T
+        series = as_columns(B, "B", self._acov.size, partial(self._with_gaps, axis=0)).T
         self._check_finite(series, "B", axis=0)
         rows = self._rows(series)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -105,6 +105,8 @@ LARGEST_STEPWISE_LATTICE = 1024
 LARGEST_SUMMED_SCORE = 640
 #: Up to this many observed entries, dense Cholesky is faster than the calls that gaps need.
 FEW_OBSERVED = 300
+#: But it takes a substitution for each forecast, so beyond this horizon the formulas for gaps are faster.
+LONGEST_DENSE_FORECAST = 1000
 #: From so many series on, transforms and lanes repay their calls from Python.
 MANY_SERIES = 16
 

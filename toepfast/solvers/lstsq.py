@@ -1,12 +1,10 @@
 """`lstsq`. `toepfast.solvers.plans.lstsq_plan` says which methods it runs."""
 
-import math
-import numbers
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from toepfast._core.arguments import as_numbers
+from toepfast._core.arguments import as_numbers, is_finite_real
 from toepfast._core.arrays import REAL, Vector, kernel_ready
 from toepfast._structures.base import Structure, as_blockwise
 from toepfast.operators.solvable import SolvableOperator, structure_of
@@ -129,7 +127,7 @@ def lstsq(
     array([1., 2., 3.])
     """
     LSTSQ_METHODS.check(method, preconditioner, shift)
-    if not (isinstance(damp, numbers.Real) and 0 <= float(damp) < math.inf):
+    if not (is_finite_real(damp) and damp >= 0):
         raise ValueError(f"damp must be a finite number that is not negative, not {damp!r}")
     matrix = structure_of(A, SOLVABLE_KINDS)
     options = check_options(rtol, maxiter, callback, raise_on_failure, Caller.LSTSQ)

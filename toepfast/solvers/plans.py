@@ -369,9 +369,10 @@ def factor_plan(n: int, is_complex: bool = False) -> Routes:
 
 
 @_planned
-def gaps_plan(observed: int, missing: int) -> Routes:
+def gaps_plan(observed: int, missing: int, horizon: int = 0) -> Routes:
     """The plan of a `StationaryNormal` with gaps. Each route is a method in `toepfast.gaussian.choice`."""
-    if has_few_gaps := observed > max(missing, costs.FEW_OBSERVED):
+    is_dense_quick = observed <= costs.FEW_OBSERVED and horizon <= costs.LONGEST_DENSE_FORECAST
+    if has_few_gaps := observed > missing and not is_dense_quick:
         yield Route("formulas for the gaps, after the plan without them", "", methodcaller("by_formulas"))
     if observed <= costs.MOST_DENSE_OBSERVED:
         yield Route("dense Cholesky of the observed part", "", methodcaller("by_dense_cholesky"))

@@ -85,16 +85,16 @@ def _first_dependent(covariance: Vector, noise: Vector) -> tuple[int, float] | N
     return (count, 0.0) if failed else None
 
 
-def _remove_rounding(covariance: Vector, x: Vector, gaps: Vector | None) -> None:
-    """Make a channel dependent that differs from such a one by the rounding of x to single precision alone.
+def _remove_rounding(covariance: Vector, x: Vector, gaps: Vector | None, eps: float) -> None:
+    """Make a channel dependent if only the rounding of x, to the precision `eps`, keeps it from being so.
 
-    That rounding grows with the means, which `levinson_whittle` does not see. A variance changes by less than
-    one of its own roundings to single precision.
+    That rounding grows with the means, which `levinson_whittle` does not see. A variance changes by at most
+    `eps` of itself.
     """
     largest = np.abs(x if gaps is None else np.where(gaps, 0, x)).max(axis=0)
-    channel, variance = _first_dependent(covariance, (SINGLE_EPS * largest) ** 2) or (0, 0.0)
+    channel, variance = _first_dependent(covariance, (eps * largest) ** 2) or (0, 0.0)
     own = covariance[channel, channel].real
-    if tolerances.singular_share(False) * own < variance <= SINGLE_EPS * own:
+    if tolerances.singular_share(False) * own < variance <= eps * own:
         covariance[channel, channel] -= variance
 
 
@@ -151,7 +151,8 @@ def cross_covariance(
     if not np.isfinite(covariances).all():
         raise ValueError("x is so large that its covariance is outside the range of float64; rescale it")
     if is_single(x):
-        _remove_rounding(covariances[0], series, gaps)
+        is_half = getattr(x, "dtype", None) == np.float16
+        _remove_rounding(covariances[0], series, gaps, 2.0**-10 if is_half else SINGLE_EPS)
     return covariances
 
 

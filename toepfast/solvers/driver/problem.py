@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast._core.arguments import as_numbers, check_finite
+from toepfast._core.arguments import as_numbers, check_finite, is_finite_real
 from toepfast._core.arrays import REAL, Vector
 from toepfast._structures.base import Structure
 from toepfast.preconditioners.choice import PreconditionerArgument, check_preconditioner
@@ -26,7 +26,7 @@ _SUCCESS = explain(Status.CONVERGED, Caller.SOLVE)
 
 def check_rtol(rtol: float | None) -> float | None:
     """The relative tolerance as a float."""
-    if rtol is not None and not (isinstance(rtol, numbers.Real) and 0 <= float(rtol) < math.inf):
+    if rtol is not None and not (is_finite_real(rtol) and rtol >= 0):
         raise ValueError(f"rtol must be None or a finite number that is not negative, not {rtol!r}")
     return None if rtol is None else float(rtol)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -12,6 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from toepfast._core.arguments import is_finite_real
 from toepfast._core.arrays import REAL
 from toepfast._structures.base import Structure
 from toepfast.preconditioners import choice
@@ -85,7 +84,7 @@ def alone(route: Route) -> Callable[[Case], Plan]:
 
 
 def _is_shift(value: object) -> bool:
-    return isinstance(value, numbers.Real) and 0 < abs(float(value)) < math.inf
+    return is_finite_real(value) and float(value) != 0
 
 
 def _check_shift(shift: Any, may_be_pair: bool) -> None:
