@@ -23,7 +23,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = ("README.md", "docs/performance.md", "docs/benchmarks.md", "docs/plans.md")
 
 SECTIONS = {
-    "Solves": ("test_direct", "test_solves", "test_cscs", "test_least_squares"),
+    "Solves": ("test_direct", "test_solves", "test_cscs", "test_least_squares", "test_awkward_inputs"),
     "Small calls": ("test_small_calls",),
     "Gaussian series": ("test_gaussian",),
     "Blocks, grids, and matrices that are not definite": ("test_generalized_schur",),

@@ -29,7 +29,9 @@ print(total, bool(passes.buffer))
 
 def copy_package(folder):
     ignored = shutil.ignore_patterns("__pycache__")
-    return shutil.copytree(Path(tf.__file__).parent, folder / "toepfast", ignore=ignored)
+    return shutil.copytree(
+        Path(tf.__file__).parent, folder / "toepfast", ignore=ignored, copy_function=shutil.copyfile
+    )
 
 
 def multiply(place, before="", **environment):

@@ -5,6 +5,7 @@ import os
 import numba
 import numpy as np
 import pytest
+from support.references import run_python
 
 import toepfast as tf
 from toepfast._runtime import threads
@@ -45,3 +46,25 @@ def test_without_proc_only_a_worker_that_was_forked_counts_as_one(monkeypatch, m
     monkeypatch.setattr(threads.multiprocessing, "parent_process", lambda: "the parent")
     monkeypatch.setattr(threads.multiprocessing, "get_start_method", lambda allow_none: method)
     assert threads._is_forked() == (is_forked and hasattr(threads.os, "fork"))
+
+
+WORKER = """
+import numba
+def count_threads():
+    numba.get_num_threads()  # which starts them
+    from toepfast._runtime.threads import worker_count
+    return worker_count(2)
+"""
+
+
+@pytest.mark.environment
+def test_a_spawned_worker_keeps_threads_that_it_started_before_the_import(tmp_path):
+    (tmp_path / "worker.py").write_text(WORKER, encoding="utf-8")
+    program = f"""
+    import multiprocessing, sys
+    sys.path.insert(0, {str(tmp_path)!r})
+    from worker import count_threads
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        print(pool.apply(count_threads))
+    """
+    assert run_python(program, NUMBA_NUM_THREADS="2") == "2"

@@ -314,4 +314,5 @@ class BlockwiseStructure(Structure):
 
 def as_blockwise(A: Structure) -> BlockwiseStructure | None:
     """A, if it has a block form."""
-    return A if isinstance(A, BlockwiseStructure) else None
+    is_blockwise = A.kind is not Kind.OTHER or isinstance(A, BlockwiseStructure)  # the first test is faster
+    return A if is_blockwise else None  # type: ignore[return-value]

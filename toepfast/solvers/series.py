@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from toepfast._core.arguments import as_integer, check_finite
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import EPS, Vector
 from toepfast.solvers.messages import warn
 
 
@@ -60,12 +60,17 @@ def observed_counts(gaps: Vector) -> Vector:
 def centred(x: Vector, gaps: Vector | None, demean: bool) -> Vector:
     """The columns of x with zeros in the gaps, and with `demean`, less their means.
 
-    A second pass takes off what the rounding of the first has left. So a constant becomes exactly zero.
+    If the rounding of a mean shows beside the first few deviations, a second pass takes it off. So a constant
+    becomes exactly zero.
     """
     counts = len(x) if gaps is None else observed_counts(gaps)
     x = x if gaps is None else np.where(gaps, 0, x)
-    for is_own_copy in (gaps is not None, True) if demean else ():
-        x = np.subtract(x, np.ones(len(x)) @ x / counts, out=x if is_own_copy else None)
-        if gaps is not None:
-            x[gaps] = 0
-    return x
+    if not demean:
+        return x
+    deviations: Vector = x - np.ones(len(x)) @ x / counts
+    if gaps is not None:
+        deviations[gaps] = 0
+    rest = np.ones(len(x)) @ deviations / counts
+    if np.any(np.abs(rest) > 8 * EPS * np.abs(deviations[:16]).max(axis=0, initial=0)):
+        np.subtract(deviations, rest, out=deviations, where=True if gaps is None else ~gaps)
+    return deviations

@@ -116,6 +116,8 @@ DEFINITE_SHIFTS = (1e-12, 1e-10, 1e-8)
 INNER_CG_RTOL = 1e-4
 #: damp / |A| for the inverse of A* A + damp^2 I. The first is near sqrt(eps).
 NORMAL_DAMPS = (1e-7, 3e-7, 1e-6, 1e-5, 1e-4)
+#: A solve that leaves more than this share of b is a reason to look for a null vector at once.
+STUCK_RESIDUAL = 1e-5
 #: Along a null vector that inverse errs by eps / damp^2. So a large singular matrix may need this damp.
 SINGULAR_NORMAL_DAMP = 1e-6
 #: The shares of the norm of all entries by which the diagonal is moved, for the two-sided recursion.

@@ -15,8 +15,9 @@ before it reaches a quadratic method.
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -50,36 +51,41 @@ class _InnerIteration(VectorwiseProduct):
         self._new_state = partial(IterationState, A.product, matrix_norm, callback=None)
         self._preconditioner = preconditioner
 
+    @abstractmethod
+    def reduce(self, b: Vector, rtol: float) -> Vector:
+        """An x with |b - A x| <= rtol |b|, or as near to that as the iteration gets."""
+
 
 class _InnerCG(_InnerIteration):
-    def apply_to_vector(self, x: Vector, y: Vector) -> None:
-        state = self._new_state(x, tolerances.INNER_CG_RTOL)
+    def reduce(self, b: Vector, rtol: float) -> Vector:
+        state = self._new_state(b, max(rtol, tolerances.INNER_CG_RTOL))
         state.start_from(None)
         state.steps_left = costs.INNER_CG_STEPS
         cg_cycle(self._preconditioner, state)
-        y[:] = state.x
+        return state.x
+
+    def apply_to_vector(self, x: Vector, y: Vector) -> None:
+        y[:] = self.reduce(x, 0.0)
 
 
 class _InnerGMRES(_InnerIteration):
     """A second call would have to learn the same few directions again, so it goes on to full accuracy."""
 
-    def _run(self, b: Vector) -> tuple[Status, Vector]:
-        state = self._new_state(b, None)
+    def run(self, b: Vector, rtol: float | None = None) -> tuple[Status, IterationState]:
+        state = self._new_state(b, rtol)
         state.start_from(None)
         state.target_backward_error = tolerances.GENERATOR_BACKWARD_ERROR
         state.should_give_up = overrun_prediction(state, costs.INNER_GMRES_STEPS)
         cycle = partial(gmres_cycle, self._preconditioner, is_flexible=True)
         status = iterate(state, cycle, costs.INNER_GMRES_STEPS)
         state.should_give_up = None  # which refers to the state, and would keep its vectors alive
-        return status, state.x
+        return status, state
 
-    def solution(self, b: Vector) -> Vector | None:
-        """None if the iteration does not converge."""
-        status, x = self._run(b)
-        return x if status is Status.CONVERGED else None
+    def reduce(self, b: Vector, rtol: float) -> Vector:
+        return self.run(b, rtol if rtol > tolerances.BACKWARD_ERROR else None)[1].x
 
     def apply_to_vector(self, x: Vector, y: Vector) -> None:
-        y[:] = self._run(x)[1]
+        y[:] = self.run(x)[1].x
 
 
 def inverse_from_products(system: Blockwise, product: Product, adjoint: Product | None) -> Inverse:
@@ -88,32 +94,24 @@ def inverse_from_products(system: Blockwise, product: Product, adjoint: Product 
     return Inverse(A, system.norm, product, None, adjoint=None if A.is_persymmetric else adjoint)
 
 
-def _has_null_vector(system: Blockwise, iteration: Product) -> bool:
+def _has_null_vector(system: Blockwise, iteration: _InnerIteration) -> bool:
     """Whether rounds of z <- z - M A z end with a z that shows A to be singular."""
     A = system.matrix
     if A.shape[0] <= costs.LARGEST_WITHOUT_NULL_SEARCH:
         return False
-    z, previous = probe(A.shape[0], A.dtype), math.inf
+    z, previous, goal = probe(A.shape[0], A.dtype), math.inf, system.norm / tolerances.SINGULAR_CONDITION
     while 0 < (size := norm(z)) < math.inf:
         z /= size
         image = A.times(z)
-        if ((gain := norm(image)) + product_error(A)) * tolerances.SINGULAR_CONDITION <= system.norm:
+        if (gain := norm(image)) + product_error(A) <= goal:
             left = z if A.is_hermitian else conjugate_reversal(z) if A.is_persymmetric else np.zeros_like(z)
             system.findings.null_space = NullSpace(left, iteration)
             return True
         if not gain < tolerances.WEAKEST_FIRST_STEP * previous:
             break
-        previous, correction = gain, np.empty_like(z)
-        iteration.apply(image, correction)
-        z -= correction
+        previous = gain
+        z -= iteration.reduce(image, min(goal / (4 * gain), tolerances.WEAKEST_FIRST_STEP / 2))
     return False
-
-
-def _unless_singular(
-    system: Blockwise, iteration: Product, inverse: Inverse | None
-) -> Inverse | Status | None:
-    is_fit = inverse is not None and inverse.is_fit
-    return Status.SINGULAR if not is_fit and _has_null_vector(system, iteration) else inverse
 
 
 def nearby_definite_inverse(system: Blockwise, invert: Callable[[Any], Inverse | None]) -> Inverse | None:
@@ -133,7 +131,8 @@ def shifted_cg(invert_definite: Callable[[Any], Inverse | None]) -> Route:
             return None
         system.findings.is_semidefinite = True
         iteration = _InnerCG(system.matrix, system.norm, nearby.product)
-        return _unless_singular(system, iteration, inverse_from_products(system, iteration, iteration))
+        inverse = inverse_from_products(system, iteration, iteration)
+        return Status.SINGULAR if not inverse.is_fit and _has_null_vector(system, iteration) else inverse
 
     return direct_route("CG with a shifted inverse", "superfast", invert)
 
@@ -144,16 +143,25 @@ def invert_by_gmres(
     """For a Toeplitz matrix, the formula from two solves if that is fit. Otherwise the iteration itself."""
     A = system.matrix
     iteration = _InnerGMRES(A, system.norm, preconditioner)
+    is_singular = cache(partial(_has_null_vector, system, iteration))
+
+    def solution(b: Vector) -> Vector | None:
+        status, state = iteration.run(b)
+        is_stuck = status is not Status.CONVERGED or state.r_norm > tolerances.STUCK_RESIDUAL * state.b_norm
+        return None if (is_stuck and is_singular()) or status is not Status.CONVERGED else state.x
+
     if (T := as_toeplitz(A)) is not None:
-        if (generators := generators_by(iteration.solution, T)) is None:
-            return _unless_singular(system, iteration, None)
+        if (generators := generators_by(solution, T)) is None:
+            return Status.SINGULAR if is_singular() else None
         formula = inverse_from_generators(cast(ScaledSystem[ToeplitzStructure], system), generators, None)
         if formula is not None and formula.is_fit:
             return formula
     adjoint = of_adjoint and _InnerGMRES(A.adjoint, system.norm, of_adjoint)
     inverse = inverse_from_products(system, iteration, adjoint)
     is_in_doubt = tolerances.INNER_GMRES_CONDITION < inverse.condition < tolerances.SINGULAR_CONDITION
-    return _unless_singular(system, iteration, None if is_in_doubt else inverse)
+    if inverse.is_fit and not is_in_doubt:
+        return inverse
+    return Status.SINGULAR if is_singular() else None
 
 
 def _invert_by_normal_equations(least_damp: float, system: Blockwise) -> Inverse | Status | None:
