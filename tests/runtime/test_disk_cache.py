@@ -64,6 +64,7 @@ def test_an_edit_to_any_kernel_source_renews_the_cache(tmp_path):
 
 
 @pytest.mark.environment
+@pytest.mark.skipif(sys.platform == "win32", reason="no variable moves the user's cache folder there")
 def test_neither_an_older_zip_nor_a_run_without_optimization_leaves_its_code_in_use(tmp_path):
     package = copy_package(tmp_path / "tree" / "lib")
     folders = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": tmp_path, "HOME": tmp_path}

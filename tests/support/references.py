@@ -5,6 +5,7 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import numpy as np
 import scipy.linalg
@@ -71,13 +72,11 @@ def poison_scratch(size):
 def run_python(program, timeout=300, **environment):
     """Run a program in a new process, which must succeed, and return what it printed."""
     path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
-    done = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(program)],
-        env={**os.environ, "PYTHONPATH": path, "PYTHONIOENCODING": "utf-8", **environment},
-        capture_output=True,
-        text=True,
-        timeout=timeout,
-        encoding="utf-8",
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
+    environment = {**os.environ, "PYTHONPATH": path, "PYTHONIOENCODING": "utf-8", **environment}
+    # Files and not pipes, which a helper process that outlives the program would keep open.
+    with TemporaryFile("w+", encoding="utf-8") as out, TemporaryFile("w+", encoding="utf-8") as err:
+        command = [sys.executable, "-c", textwrap.dedent(program)]
+        code = subprocess.run(command, env=environment, stdout=out, stderr=err, timeout=timeout).returncode
+        out.seek(0), err.seek(0)
+        assert code == 0, err.read()
+        return out.read().strip()

@@ -51,10 +51,12 @@ def _about_this_process(name: str) -> bytes:
 
 def _is_forked() -> bool:
     """Whether this process is a copy of another. If the kernel does not say, `multiprocessing` must."""
+    if not hasattr(os, "fork"):
+        return False
     fields = _about_this_process("stat").rpartition(b")")[2].split()
     flags = int(fields[_FLAGS_FIELD]) if fields else 0
     if flags == 0:  # also in sandboxes that only imitate /proc
-        is_child = hasattr(os, "fork") and multiprocessing.parent_process() is not None
+        is_child = multiprocessing.parent_process() is not None
         return is_child and multiprocessing.get_start_method(allow_none=True) != "spawn"
     return bool(flags & _FORKED_WITHOUT_EXEC)
 
