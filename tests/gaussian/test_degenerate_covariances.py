@@ -154,3 +154,17 @@ def test_a_long_forecast_from_a_short_series_with_a_gap_is_not_dense():
     define = partial(tf.StationaryNormal, 0.9**k, (k < 200) & (k != 5))
     assert trace_of(define)[-1].startswith("formulas for the gaps")
     assert np.allclose(define().impute(k).variance[200:], 1 - 0.81 ** k[1:4801], rtol=100 * EPS, atol=0)
+
+
+def test_a_long_gap_in_a_long_series_takes_no_solve_for_each_entry():
+    k = np.arange(20_000)
+    N = tf.StationaryNormal(0.9**k, k // 500 != 7)
+    with tf.count_flops() as of_solve:
+        N.solve(np.cos(k))
+    with tf.count_flops() as of_impute:
+        variance = N.impute(np.cos(k)).variance
+    assert of_impute.total < 30 * of_solve.total
+    before, after = 0.81 ** k[1:501], 0.81 ** k[500:0:-1]
+    assert np.allclose(
+        variance[3500:4000], (1 - before) * (1 - after) / (1 - before * after), rtol=1e-11, atol=0
+    )

@@ -41,8 +41,7 @@ class Dense(Precision):
                 f"acov is not positive definite: the covariance of the first {failed} observed entries is not"
             )
         self.log_determinant = 2 * float(np.add.reduce(np.log(self._factor.diagonal())))
-        # All eigenvalues but the least have a product under 3 acov[0]^(count - 1), since their sum is
-        # bounded.
+        # The mean eigenvalue is acov[0], so all but the least have a product under 3 acov[0]^(count - 1).
         exponent = (places.size - 1) * math.log(column.item(0)) - self.log_determinant
         #: An upper bound on |P|.
         self.inverse_bound = 3 * math.exp(exponent) if exponent < 700 else math.inf

@@ -1,10 +1,9 @@
 """The variances of all forecasts from n consecutive entries, by two convolutions.
 
 Let a be Levinson's vector of T, e its pivot, and r the reverse of a. The entry h steps after the last has the
-covariances k[h] = (c[n - 1 + h], ..., c[h]) with them, and the predictor z[h] = T^-1 k[h]. Now T^-1 is the
-inverse of order n - 1, bordered with zeros, plus either a a' / e or r r' / e. And k[h + 1] is k[h] moved
-down.
-So with F[h] = r' k[h] and B[h] = a' k[h + 1], which are convolutions with c,
+covariances k[h] = (c[n - 1 + h], ..., c[h]) with the n entries, and the predictor z[h] = T^-1 k[h]. T^-1 is
+the inverse of order n - 1, bordered with zeros, plus either a a' / e or r r' / e. And k[h + 1] is k[h] moved
+down by one. So with F[h] = r' k[h] and B[h] = a' k[h + 1], which are convolutions with c,
 
     z[h + 1][t] = z[h][t - 1] + (a[t] B[h] - r[t - 1] F[h]) / e,
     variance[h + 1] = variance[h] + (F[h]^2 - B[h]^2) / e.
@@ -53,9 +52,8 @@ class Forecasts:
             zs = _running_sums(self._backward[part] / self._pivot, np.append(a, 0)[earlier])
             zs -= _running_sums(self._forward[part] / self._pivot, _moved_down(a[::-1])[earlier])
             if part.start:
-                zs += _moved_down(self._T.lattice.solve(self._acov[part.start :][:n][None, ::-1].copy())[0])[
-                    earlier
-                ]
+                covariances = self._acov[part.start : part.start + n][::-1].copy()
+                zs += _moved_down(self._T.lattice.solve(covariances[None])[0])[earlier]
             yield part, zs.T
 
 

@@ -165,16 +165,18 @@ class WithGaps(Precision):
     ) -> Vector:
         forecasts = Forecasts(self._whole.T, acov, horizon)
         variances = forecasts.variances()
-        for part, zs in forecasts.predictors_at(
-            is_observed.size - 1 - self._places if is_backward else self._places
-        ):
+        places = is_observed.size - 1 - self._places if is_backward else self._places
+        for part, zs in forecasts.predictors_at(places):
             variances[part] += np.square(_substitute(self._factor, zs)).sum(axis=1)
         return variances
 
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         covariance = self._gap_covariance
         squares = sum(np.einsum(f"ij,ij->{axis}", covariance, covariance) for axis in "ij")
-        is_accurate = self._diagonal * squares <= tolerances.GAP_VARIANCE_GAIN * covariance.diagonal()
+        gains = self._diagonal * squares / covariance.diagonal()
+        is_accurate = gains <= tolerances.GAP_VARIANCE_GAIN
+        if np.count_nonzero(~is_accurate) * is_observed.size > costs.MOST_SOLVED_GAP_ENTRIES:
+            is_accurate = gains <= tolerances.MANY_GAPS_VARIANCE_GAIN
         variances: Vector = covariance.diagonal().copy()
         variances[~is_accurate] = super().gap_variances(acov, is_observed, gaps[~is_accurate])
         return variances

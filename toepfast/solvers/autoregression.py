@@ -249,9 +249,8 @@ def levinson_durbin(
             raise _not_definite(acovs[item], ars[item], variances[item, -1], int(orders[item]), where)
         orders = np.maximum(orders, 0)
         for item in doubtful:
-            if _warn_if_singular(
-                acovs[item, : p + 1], is_single(acov), "acov" + _position(item, tuple(batch))
-            ):
+            name = "acov" + _position(item, tuple(batch))
+            if _warn_if_singular(acovs[item, : p + 1], is_single(acov), name):
                 break
     reached = orders.astype(np.int64).reshape(batch) if batch else int(orders.item())
     results = [ars.reshape(*batch, p), reflections.reshape(*batch, p), variances.reshape(*batch, p + 1)]

@@ -107,6 +107,8 @@ LARGEST_SUMMED_SCORE = 640
 FEW_OBSERVED = 300
 #: But it takes a substitution for each forecast, so beyond this horizon the formulas for gaps are faster.
 LONGEST_DENSE_FORECAST = 1000
+#: Solves for the variances of gaps are slow beyond so many entries in all, or half a second.
+MOST_SOLVED_GAP_ENTRIES = 2**22
 #: From so many series on, transforms and lanes repay their calls from Python.
 MANY_SERIES = 16
 

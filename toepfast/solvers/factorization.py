@@ -244,7 +244,7 @@ class Factorization:
         """
         if self.shape[0] == 0:
             return np.empty(0, self.dtype)
-        plan = plans.diagonal_plan(self._case, self._matrix.kind is Kind.OTHER and self._system.rows_reversed)
+        plan = plans.diagonal_plan(self._case, self._matrix.with_rows_reversed() is not None)
         diagonal: Vector = first_answer(plan, {}, self._simplest, partial(Factorization.solve, self))[1]
         return diagonal
 

@@ -66,8 +66,7 @@ def solve(
     A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz or Toeplitz2D
         A square matrix. A Hankel system is solved as the Toeplitz system with its rows reversed.
     b : array_like, shape (n,) or (n, k)
-        One right-hand side, or k. For a `Toeplitz2D` it may be an image, also with channels last; then so is
-        x.
+        One right-hand side, or k. For a `Toeplitz2D`, b and so x may be images, also with channels last.
     method : str
         ``"auto"`` picks by structure and cost, and goes on to another method if one fails. The others run
         alone: Krylov methods ``"cg"``, ``"gmres"`` and ``"cgnr"``; splitting iterations ``"cscs"``,

@@ -228,6 +228,8 @@ CONDITIONS_FOR_A_PASS = (1e6, 1e9, 1e11)
 #: A gap's variance is read off M^-1 if that magnifies rounding at most so much. Otherwise it comes from a
 #: solve z, and if |z|^2 is above the second, from the lattice.
 GAP_VARIANCE_GAIN, SOLVED_VARIANCE_GAIN = 4.0, 30.0
+#: The limit on reading off M^-1 where the solves would be slow. It keeps the error under `GAPS_ERROR`.
+MANY_GAPS_VARIANCE_GAIN = 5000.0
 #: The formulas for gaps may err so many times more than dense Cholesky, or by so many eps, which is the
 #: rounding of a result. Beyond `costs.AFFORDABLE_OBSERVED` they may also have this relative error.
 GAPS_LOSS, GAPS_UNITS, GAPS_ERROR = 2.0, 30.0, 1e-11
