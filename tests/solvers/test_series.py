@@ -105,8 +105,8 @@ def test_the_sums_of_quantised_data_err_by_a_few_epsilons(rng, n):
         assert np.abs(tf.cross_covariance(x, 3) - exact).max() < 2 * allowed
 
 
-@pytest.mark.parametrize("n", [7, 100, 1001])
-@pytest.mark.parametrize("constant", [0.1, 1e7 / 3, 0.1 + 0.7j])
+@pytest.mark.parametrize("n", [7, 49, 100, 1001])
+@pytest.mark.parametrize("constant", [0.1, 1e7 / 3, 0.1 + 0.7j, 100 + 0j])
 def test_a_constant_channel_has_no_covariance_and_is_named(rng, n, constant):
     x = np.column_stack([normal(rng, n), np.full(n, constant), normal(rng, n)])
     for given in (x, np.ma.masked_array(x, np.arange(3 * n).reshape(n, 3) % 5 == 1)):

@@ -15,7 +15,7 @@ from toepfast._simd.control import Index, loop
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._structures.base import BlockSizes, BlockwiseStructure, Kind, Structure
-from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._structures.toeplitz import as_scalar_matrix
 from toepfast._vectors import blas1
 
 
@@ -72,7 +72,7 @@ class BlockStructure(BlockwiseStructure):
     def simplest(self) -> Structure:
         if self._sizes[2:] != (1, 1):
             return self
-        return self.passing_on(ToeplitzStructure(self.entries.ravel()[::-1].copy(), self.shape))
+        return as_scalar_matrix(self, self.entries.ravel()[::-1].copy())
 
     def make_product(self) -> Product:
         return block_product(self.strip().trimmed())

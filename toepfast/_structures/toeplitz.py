@@ -170,6 +170,15 @@ def as_toeplitz(A: Structure) -> ToeplitzStructure | None:
     return A if A.kind in SCALAR_KINDS else None  # type: ignore[return-value]  # faster than isinstance
 
 
+def as_scalar_matrix(A: Structure, diagonals: Vector) -> Structure:
+    """The Toeplitz matrix that a matrix A with blocks of order 1 is.
+
+    A triangle stays as it is, since only as a `Toeplitz` is it exempt from the test for a singular matrix.
+    """
+    T = ToeplitzStructure(diagonals, A.shape)
+    return A if 0 in T.bandwidths else A.passing_on(T)
+
+
 class BandStructure(ToeplitzStructure):
     """A Toeplitz matrix that was given by its band. Its product needs no other diagonal, so they can wait."""
 

@@ -11,7 +11,7 @@ from toepfast._products.base import Product
 from toepfast._products.block import Strip
 from toepfast._products.two_level import HelicalProduct, OnTransposedImages
 from toepfast._structures.base import BlockSizes, BlockwiseStructure, HalfPlaneBounds, Kind, Structure
-from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._structures.toeplitz import as_scalar_matrix
 from toepfast._vectors import blas1
 
 
@@ -82,9 +82,7 @@ class TwoLevelStructure(BlockwiseStructure):
         return x.reshape(self.image_shape[::-1]).T.ravel() if self._is_wide else x
 
     def simplest(self) -> Structure:
-        return (
-            self.passing_on(ToeplitzStructure.square(self.entries.ravel())) if 1 in self.image_shape else self
-        )
+        return as_scalar_matrix(self, self.entries.ravel()) if 1 in self.image_shape else self
 
     def make_product(self) -> HelicalProduct:
         """The gaps after each row, and after the image, are as wide as the kernel reaches."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from toepfast._core.arguments import as_integer, check_finite
-from toepfast._core.arrays import EPS, Vector
+from toepfast._core.arrays import EPS, REAL, Vector
 from toepfast.solvers.messages import warn
 
 
@@ -57,6 +57,13 @@ def observed_counts(gaps: Vector) -> Vector:
     return counts
 
 
+def _means(x: Vector, counts: Vector | int) -> Vector:
+    """Of the columns. NumPy's complex division would round even where the quotient is exact."""
+    sums = np.ones(len(x)) @ x
+    means: Vector = sums / counts if x.dtype == REAL else sums.real / counts + 1j * (sums.imag / counts)
+    return means
+
+
 def centred(x: Vector, gaps: Vector | None, demean: bool) -> Vector:
     """The columns of x with zeros in the gaps, and with `demean`, less their means.
 
@@ -67,10 +74,10 @@ def centred(x: Vector, gaps: Vector | None, demean: bool) -> Vector:
     x = x if gaps is None else np.where(gaps, 0, x)
     if not demean:
         return x
-    deviations: Vector = x - np.ones(len(x)) @ x / counts
+    deviations: Vector = x - _means(x, counts)
     if gaps is not None:
         deviations[gaps] = 0
-    rest = np.ones(len(x)) @ deviations / counts
+    rest = _means(deviations, counts)
     if np.any(np.abs(rest) > 8 * EPS * np.abs(deviations[:16]).max(axis=0, initial=0)):
         np.subtract(deviations, rest, out=deviations, where=True if gaps is None else ~gaps)
     return deviations

@@ -10,6 +10,7 @@ can be expected:
 | banded LU, Levinson's recursion, dense LU | a b that is in the range up to rounding |
 | refinement with (A + delta I)^-1 | large semidefinite matrices |
 | the truncated SVD | any small matrix |
+| GMRES with the normal equations' inverse | any large Toeplitz matrix, and a b in its range |
 | CGLS | large matrices with few distinct singular values |
 """
 
@@ -37,7 +38,7 @@ from toepfast.solvers.framework.norms import norm_of_any_size, product_error
 from toepfast.solvers.framework.route import NO_INVERSE, Case, Plan, Request, Route, Trace, record
 from toepfast.solvers.framework.scaled_system import NullSpace, ScaledSystem
 from toepfast.solvers.least_squares.cgls import CGNR
-from toepfast.solvers.schur.ladder import nearby_definite_inverse
+from toepfast.solvers.schur.ladder import nearby_definite_inverse, regularised_iteration
 from toepfast.solvers.schur.toeplitz import invert_by_accurate_steps
 
 # The most steps of the two candidates that iterate.
@@ -110,6 +111,7 @@ def least_residual_plan(case: Case, is_singular: bool, has_iteration: bool = Fal
         ),
         (case.n <= costs.LARGEST_DENSE, "dense LU", partial(_unrefined, invert_by_dense_lu)),
         (is_singular and is_small, "the SVD", lambda system: _TruncatedSVD(system.matrix)),
+        (is_singular and is_toeplitz and not (is_small or has_iteration), "GMRES", regularised_iteration),
         (is_singular and not is_small, "CGLS", _CGLS),
     )
     return tuple(

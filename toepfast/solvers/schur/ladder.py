@@ -164,6 +164,14 @@ def invert_by_gmres(
     return Status.SINGULAR if is_singular() else None
 
 
+def regularised_iteration(system: Blockwise) -> Product | None:
+    """The GMRES of the second row above. For a singular A it solves as far as b is in the range."""
+    A = system.matrix
+    for inverse, _ in normal_inverses(A, system.norm, tolerances.SINGULAR_NORMAL_DAMP * system.norm):
+        return _InnerGMRES(A, system.norm, Chain([inverse, A.adjoint.product]))
+    return None
+
+
 def _invert_by_normal_equations(least_damp: float, system: Blockwise) -> Inverse | Status | None:
     A = system.matrix
     for inverse, _ in normal_inverses(A, system.norm, least_damp * system.norm):  # a larger damp is slower
