@@ -395,4 +395,6 @@ def test_a_cached_parallel_loop_in_later_processes_on_each_threading_layer(tmp_p
     where = f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
     where += "import user; print(user.all_frames.stats.cache_path)"
     cached = b"".join(path.read_bytes() for path in Path(run_python(where)).glob("user.*.nb?"))
-    assert {name.decode() for name in re.findall(rb"toepfast\._[a-z_.]+", cached)} == FROZEN_NAMES.keys()
+    assert {
+        name.decode() for name in re.findall(rb"toepfast\._[a-z]+\.[a-z_]+", cached)
+    } == FROZEN_NAMES.keys()

@@ -81,9 +81,10 @@ def test_problems_that_once_failed(seed):
     assert [(entry, faults) for entry, faults in cases if faults] == []
 
 
-def test_information_whose_terms_cancel():
+@pytest.mark.parametrize(("problems", "seed"), [(statistical_problems, 81012626), (differential, 93001400)])
+def test_magnified_problems_that_once_failed(problems, seed):
     with differential.magnified(100):
-        assert not any(faults for _, faults in statistical_problems.cases_of(81012626)[2])
+        assert not any(faults for _, faults in problems.cases_of(seed)[2])
 
 
 def test_the_judges_see_each_kind_of_fault():

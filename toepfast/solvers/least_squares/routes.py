@@ -248,7 +248,8 @@ def preconditioned(
 
 def _with_inverse(work: Work, state: LeastSquaresState) -> Solver | None:
     inverse = work.invert(work.system.matrix)
-    if inverse is None or tolerances.CUTOFF_MARGIN * inverse.condition * work.system.cutoff > 1:
+    most = min(1 / (tolerances.CUTOFF_MARGIN * work.system.cutoff), tolerances.REGULAR_CONDITION)
+    if inverse is None or inverse.condition > most:  # beyond that, rounding makes x seem settled too early
         return None
     return partial(cgls, Chain([inverse.product, inverse.adjoint_product]))
 
