@@ -81,7 +81,10 @@ def test_problems_that_once_failed(seed):
     assert [(entry, faults) for entry, faults in cases if faults] == []
 
 
-@pytest.mark.parametrize(("problems", "seed"), [(statistical_problems, 81012626), (differential, 93001400)])
+@pytest.mark.parametrize(
+    ("problems", "seed"),
+    [(statistical_problems, 81012626), (statistical_problems, 101049608), (differential, 93001400)],
+)
 def test_magnified_problems_that_once_failed(problems, seed):
     with differential.magnified(100):
         assert not any(faults for _, faults in problems.cases_of(seed)[2])

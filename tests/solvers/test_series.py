@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import scipy.linalg
 from statsmodels.tsa import stattools
-from support.covariances import exact_covariances
+from support.covariances import exact_covariances, sinusoids
 from support.references import EPS, normal, relative_error
 
 import toepfast as tf
@@ -144,6 +144,18 @@ def test_tones_stop_at_their_rank_whatever_the_rounding(rng, precision):
     acov = np.cos(frequencies[:, None] * np.arange(12)[:, None]).sum(axis=2).astype(precision)
     assert set(tf.levinson_durbin(acov, raise_on_failure=False).order) == {5}
     assert {tf.levinson_durbin(each, raise_on_failure=False).order for each in acov} == {5}
+
+
+@pytest.mark.parametrize("turn", [1, 1j])
+@pytest.mark.parametrize("n", [40, 400])
+def test_an_ill_conditioned_fit_is_as_accurate_as_dense_cholesky(n, turn):
+    acov = sinusoids(n, 1e11) * turn ** (np.arange(n) % 4)
+    model, dense = tf.levinson_durbin([0.5 ** np.arange(n), acov]), scipy.linalg.toeplitz(acov)
+    for order in (n // 2, n - 1):
+        expected = scipy.linalg.solve(dense[:order, :order], acov[1 : order + 1], assume_a="pos")
+        assert abs(model.reflection[1, order - 1] - expected[-1]) < 1e11 * EPS
+    assert np.linalg.norm(model.ar[1] - expected) < 30 * 1e11 * EPS * np.linalg.norm(expected)
+    assert np.allclose(model.variances[1], np.linalg.cholesky(dense).diagonal().real ** 2, rtol=1e-3, atol=0)
 
 
 def test_a_nearly_singular_autocovariance_warns():

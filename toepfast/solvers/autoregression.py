@@ -9,7 +9,6 @@ matrix with first column acov[0], ..., acov[p]. The reflection coefficients of t
 autocorrelations, and its pivots are the variances of the noise at each order.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -155,16 +154,21 @@ def _not_definite(acov: Vector, ar: Vector, variance: float, order: int, where: 
     )
 
 
-def _warn_if_singular(acov: Vector, is_single: bool, name: str) -> bool:
-    """For an item that the kernel's bounds leave in doubt. Returns whether it is singular."""
+def _refit(
+    acov: Vector, is_single: bool, name: str, ar: Vector, reflection: Vector, variances: Vector
+) -> Covariance | None:
+    """Overwrite the results of an ill-conditioned item with accurate ones. Returns it if it is singular."""
     exponent = scale_for(acov[0].real)
     column = times_power_of_two(np.append(acov[0].real, acov[1:]), -2 * exponent)
     covariance = Covariance(column, exponent, is_single, name, "its first entry")
-    with suppress(np.linalg.LinAlgError):
-        if not Definite(covariance, factor_plan(column.size, column.dtype != REAL)).is_singular():
-            return False
-    covariance.warn_of_singularity()
-    return True
+    try:
+        T = Definite(covariance, factor_plan(column.size, column.dtype != REAL))
+    except np.linalg.LinAlgError:
+        return covariance
+    found = T.reflections
+    ar[:], reflection[:] = -found.a[1:], found.gammas
+    variances[:] = times_power_of_two(found.pivots, 2 * exponent)
+    return covariance if T.is_singular() else None
 
 
 def _position(item: int, batch_shape: tuple[int, ...]) -> str:
@@ -248,10 +252,16 @@ def levinson_durbin(
             where = _position(item, tuple(batch))
             raise _not_definite(acovs[item], ars[item], variances[item, -1], int(orders[item]), where)
         orders = np.maximum(orders, 0)
+        singular = None
         for item in doubtful:
-            name = "acov" + _position(item, tuple(batch))
-            if _warn_if_singular(acovs[item, : p + 1], is_single(acov), name):
-                break
+            name, own = (
+                "acov" + _position(item, tuple(batch)),
+                (ars[item], reflections[item], variances[item]),
+            )
+            found = _refit(acovs[item, : p + 1], is_single(acov), name, *own)
+            singular = singular or found
+        if singular is not None:
+            singular.warn_of_singularity()
     reached = orders.astype(np.int64).reshape(batch) if batch else int(orders.item())
     results = [ars.reshape(*batch, p), reflections.reshape(*batch, p), variances.reshape(*batch, p + 1)]
     if lag_axis != -1:

@@ -162,6 +162,9 @@ def singular_share(is_single: bool) -> float:
     return 4 * SINGLE_EPS if is_single else 1 / SINGULAR_CONDITION
 
 
+#: Above this bound on the condition, Durbin's recursion can err a thousand times more than dense Cholesky. So
+#: the item is fitted again, with its first steps in double-double. By trial.
+PLAIN_DURBIN_CONDITION = 1e10
 #: The `singular_share` for channels at one time, which may have been stored in single precision.
 DEPENDENT_CHANNEL_SHARE = SINGLE_ROUNDING**2
 #: A covariance is semidefinite to rounding if one of these shares of its norm, on the diagonal, makes it

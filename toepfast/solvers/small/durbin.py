@@ -41,7 +41,7 @@ from toepfast.solvers.direct import levinson
 from toepfast.solvers.small.batch import choose_layout
 from toepfast.solvers.small.bounds import one_norm, total
 
-#: In place of the order p, for an item that got there but may be singular all the same.
+#: In place of the order p, for an item that got there but may have lost digits, or be singular.
 DOUBTFUL = -3
 #: The order of an item whose input is not finite, or whose acov[0] is not real.
 BAD_INPUT = -2
@@ -103,7 +103,9 @@ def _emit_definite_steps(rows: levinson.Rows, first: Index, last: Index, is_sing
 
     levinson.emit_steps(rows, first, last, hermitian=True, with_b=False, guard=unless_indefinite)
     with when(last.equals(rows.n - 1)):  # |T| <= 2 |t|_1, and |T^-1| <= |a|_1^2 / e
-        size = one_norm(rows, rows[levinson.DIAGONALS].backwards(last)) * (2 / tolerances.SINGULAR_CONDITION)
+        size = one_norm(rows, rows[levinson.DIAGONALS].backwards(last)) * (
+            2 / tolerances.PLAIN_DURBIN_CONDITION
+        )
         safe_pivot = larger(size, least_pivot) * one_norm(rows, rows.last_vectors(True)[0]).abs2()
         is_doubtful = (order.value >= Real.counting_from(last, 1)) & (
             rows[levinson.PIVOTS][last].parts[0] <= safe_pivot
