@@ -279,6 +279,8 @@ INTERRUPTED = """
 import signal, threading, numpy as np, toepfast as tf
 from numba import njit, prange
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+
 class Interrupted(tf.Toeplitz):
     def __matmul__(self, x):
         if x[0] == 1 and threading.current_thread() is threading.main_thread():
