@@ -39,6 +39,7 @@ from toepfast.solvers.schur.normal_equations_rule import first_row_of_gram
 from toepfast.solvers.schur.reflections import DOUBLE_DOUBLE, HEAD_AND_TREE, ONE_TREE
 from toepfast.solvers.schur.steps import run_stepwise
 from toepfast.solvers.schur.toeplitz import SCHUR_TREE, TWO_SIDED_TREE
+from toepfast.solvers.small.certified_cg import certified_cg_route
 from toepfast.solvers.small.fast_paths import (
     SMALL_BLOCKS,
     SMALL_DENSE,
@@ -70,9 +71,9 @@ def normal(dtype, *shape):
     return values[..., 0].copy() if dtype is float else values.view(complex)[..., 0]
 
 
-def toeplitz(dtype, n, general=False, diagonals=None, is_hard=False, is_random=False):
+def toeplitz(dtype, n, general=False, diagonals=None, is_hard=False, is_random=False, power=1.1):
     k = np.arange(n)
-    c = np.sinc(k / 2) + 1e-7 * (k == 0) if is_hard else (1.0 + k) ** -1.1
+    c = np.sinc(k / 2) + 1e-7 * (k == 0) if is_hard else (1.0 + k) ** -power
     c[0] += 9 * bool(diagonals) + 2 * (general and not is_hard)  # so that a spectrum certifies it
     if general and is_random:  # whose inverse must be tried on a probe
         return partial(tf.Toeplitz, *normal(dtype, 2, n))
@@ -216,6 +217,13 @@ def samples(name, dtype):
                 for n in large
                 for each in iterating(route, toeplitz(dtype, n, g), toeplitz(dtype, n, g, is_hard=True), n)
             ]
+        case "certified_cg":
+            route = certified_cg_route(100)
+            calls = [
+                (n, k, solving(route, toeplitz(dtype, n, power=power), k))
+                for n, k, power in product((60, 130, 250, 500, 1000, 3000, 11000, 30000), (1, 3), (1.1, 4))
+            ]
+            return [((n, k, len(call().residuals) - 1), call) for n, k, call in calls]
         case "block_cg":
             sizes = product((30, 150, 800), (2, 6, 16))
             return [

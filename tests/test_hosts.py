@@ -29,7 +29,7 @@ def solve(seed=0):
 SMALL_PRODUCT = """
 import numpy as np, toepfast as tf
 from numba.core import event
-with event.install_recorder("numba:run_pass") as passes:
+with event.install_recorder("numba:compile") as passes:
     total = (tf.Toeplitz(np.arange(40.0)) @ np.ones(40)).sum()
 print(round(total), "compiled" if passes.buffer else "loaded")
 """

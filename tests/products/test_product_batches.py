@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.signal
-from numba import njit
 from support.blocks import dense_blocks, random_blocks
 from support.references import PRODUCT_ERROR, normal, relative_error, wrapped_row
 
@@ -20,14 +19,17 @@ from toepfast._products.base import Chain, Product, ReversedInput, SumOfProducts
 from toepfast._products.circulant import RealCirculantProduct, circulant_product
 from toepfast._products.convolution import ConvolutionProduct
 from toepfast._products.routine_product import RoutineProduct
-from toepfast._products.routines import multiply
+from toepfast._products.routines import run_routine
 from toepfast._products.toeplitz import toeplitz_product
 from toepfast._products.two_level import HelicalProduct, OnTransposedImages
+from toepfast._simd.arrays import Array
+from toepfast._simd.control import Index
+from toepfast._simd.staging import kernel
 
 
-@njit
-def apply_routine(routine, x, y):
-    multiply(None, routine, x, y, 1)
+@kernel
+def apply_routine(plan: Index, data: Index, room: Array, x: Array, y: Array) -> None:
+    run_routine(plan, data, x, y, room)
 
 
 # Each case below returns a product and its dense matrix.

@@ -1,5 +1,7 @@
 """The cache of machine code: its keys, folders and checksums. test_hosts.py has races and full disks."""
 
+import ast
+import compileall
 import os
 import shutil
 import sys
@@ -13,15 +15,13 @@ from numba.core.registry import cpu_target
 from support.references import run_python
 
 import toepfast as tf
-from toepfast._runtime import cache_key, disk_cache
-from toepfast._runtime.compiling import serial
-from toepfast._simd.staging import with_tally
+from toepfast._runtime import cache_key, disk_cache, sources
 from toepfast._vectors.blas1 import dot
 
 COUNT_COMPILATIONS = """
 import numpy as np, toepfast as tf
 from numba.core import event
-with event.install_recorder("numba:run_pass") as passes:
+with event.install_recorder("numba:compile") as passes:
     total = (tf.Toeplitz([1.0, 2.0]) @ np.ones(2)).sum()
 print(total, bool(passes.buffer))
 """
@@ -49,7 +49,7 @@ def turn_sums_into_differences(package):
 
 
 @pytest.mark.environment
-def test_an_edit_to_any_kernel_source_renews_the_cache(tmp_path):
+def test_an_edit_renews_what_depends_on_it_and_nothing_else(tmp_path):
     package = copy_package(tmp_path)
 
     def run():
@@ -58,9 +58,71 @@ def test_an_edit_to_any_kernel_source_renews_the_cache(tmp_path):
     assert [run(), run()] == ["6.0 True", "6.0 False"]
     turn_sums_into_differences(package)
     assert [run(), run()] == ["0.0 True", "0.0 False"]
-    source = package / "solvers" / "direct" / "levinson.py"
-    source.write_text(source.read_text(encoding="utf-8") + "# an edit two folders down\n", encoding="utf-8")
-    assert run() == "0.0 True"
+    for name, expected in ("solvers/direct/levinson.py", "0.0 False"), ("_simd/bounds.py", "0.0 True"):
+        with (package / name).open("a", encoding="utf-8") as source:
+            source.write("# an edit\n")
+        assert run() == expected
+
+
+@pytest.mark.environment
+def test_an_edit_after_the_import_leaves_no_old_code_under_the_new_key(tmp_path):
+    source = copy_package(tmp_path) / "_simd" / "values.py"
+    edit = f"""
+import pathlib, toepfast
+source = pathlib.Path({str(source)!r})
+source.write_bytes(source.read_bytes().replace(b'_arithmetic("fadd"', b'_arithmetic( "fsub"'))
+"""
+    assert multiply(tmp_path, edit, NUMBA_CACHE_DIR=tmp_path / "cache") == "6.0 True"
+    assert multiply(tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache") == "0.0 True"
+
+
+def test_the_search_for_imports_finds_all_that_python_does():
+    for path, file in sources._FILES.items():
+        expected = set()
+        for node in ast.walk(ast.parse(Path(file.path).read_bytes())):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("toepfast") for alias in node.names), path
+            elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("toepfast")):
+                assert not node.level, path
+                for alias in node.names:
+                    expected.add(
+                        sources._source_of(f"{node.module}.{alias.name}") or sources._source_of(node.module)
+                    )
+        assert expected <= sources._read(path)[1] < set(sources._FILES), path
+
+
+# The profiler sees which files run while each kernel is staged.
+STAGE_EVERY_KERNEL = """
+import sys, toepfast
+from toepfast._runtime import lowering, sources
+compile_extra, strays, count = lowering.EmittingPipeline.compile_extra, set(), 0
+
+def watched(self, function):
+    global count
+    files, emission, count = set(), function.emission, count + 1
+    def emit(*arguments):
+        sys.setprofile(lambda frame, event, _: files.add(frame.f_code.co_filename))
+        try:
+            return emission.emit(*arguments)
+        finally:
+            sys.setprofile(None)
+    function.emission = emission._replace(emit=emit)
+    compiled = compile_extra(self, function)
+    function.emission = emission
+    covered = {sources._FILES[path].path for path in sources.files_behind(function.__module__)}
+    own = {file for file in files if file.startswith(str(sources.PACKAGE))}
+    strays.update((function.__name__, file) for file in own - covered)
+    return compiled
+
+lowering.EmittingPipeline.compile_extra = watched
+toepfast.warmup()
+print(count > 200, sorted(strays))
+"""
+
+
+@pytest.mark.environment
+def test_no_kernel_is_staged_by_a_file_that_its_key_leaves_out(tmp_path):
+    assert run_python(STAGE_EVERY_KERNEL, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_OPT="0") == "True []"
 
 
 @pytest.mark.environment
@@ -79,17 +141,21 @@ def test_neither_an_older_zip_nor_a_run_without_optimization_leaves_its_code_in_
     assert len(list(tmp_path.rglob("*direct_routine*.nbc"))) == 3
 
 
-def test_the_digest_covers_an_install_without_sources(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache_key, "PACKAGE", tmp_path)
-    assert cache_key._digest_of_sources() is None  # and so nothing is cached
+@pytest.mark.environment
+def test_in_an_install_without_sources_a_kernel_depends_on_every_file(tmp_path):
+    package = copy_package(tmp_path)
 
-    def digest_with(name, contents):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_bytes(contents)
-        return cache_key._digest_of_sources()
+    def run_as_bytecode():
+        compileall.compile_dir(package, quiet=1, legacy=True)
+        for source in list(package.rglob("*.py")):
+            source.unlink()
+        return multiply(tmp_path, NUMBA_CACHE_DIR=tmp_path / "cache")
 
-    first, second = digest_with("part/kernel.pyc", b"1"), digest_with("part/kernel.pyc", b"2")
-    assert first != second == digest_with("__pycache__/kernel.cpython-311.pyc", b"3")
+    assert [run_as_bytecode(), run_as_bytecode()] == ["6.0 True", "6.0 False"]
+    shutil.copyfile(sources.PACKAGE / "_simd" / "values.py", package / "_simd" / "values.py")
+    turn_sums_into_differences(package)
+    (package / "_simd" / "values.pyc").unlink()
+    assert run_as_bytecode() == "0.0 True"
 
 
 # Without its capabilities, root is bound by the permissions of a folder like any other user.
@@ -137,7 +203,7 @@ def test_a_read_only_cache_is_read_on_another_host_with_other_paths_and_file_tim
 
 def is_compiled_afresh():
     """Whether a kernel that has not been called yet must be compiled, as it would in a new process."""
-    kernel, array = serial(with_tally(dot).py_func), np.ones(3)
+    kernel, array = dot.dispatcher.__wrapped__(), np.ones(3)
     assert kernel(None, array, array) == 3
     return not kernel.stats.cache_hits
 
@@ -188,7 +254,7 @@ def test_a_folder_that_only_seems_writable_is_tried_once_and_then_read(tmp_path,
 
 def key_now():
     return cache_key.key_of(
-        with_tally(dot).py_func, (numba.float64[::1],), cpu_target.target_context.codegen()
+        dot.dispatcher().py_func, (numba.float64[::1],), cpu_target.target_context.codegen()
     )
 
 

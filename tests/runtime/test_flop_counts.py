@@ -5,7 +5,6 @@ import threading
 
 import numpy as np
 import pytest
-from numba import njit
 from support.gallery import nonsymmetric_decay, power_decay
 from support.references import normal
 
@@ -13,7 +12,9 @@ import toepfast as tf
 from toepfast._fft.passes import product_leaf, split_pass
 from toepfast._fft.sizes import GRANULE
 from toepfast._runtime.cpu import WIDTH
-from toepfast._simd.staging import staged
+from toepfast._simd.arrays import Array
+from toepfast._simd.control import Index
+from toepfast._simd.staging import job_kernel
 
 
 def counted(function):
@@ -47,12 +48,10 @@ def test_leaves_have_the_published_split_radix_counts(rng, size, adds, muls):
 
 
 def test_the_count_is_what_the_uncounted_code_holds():
-    leaf, one_pass = staged(product_leaf, row=0), staged(split_pass, row=0)
-
-    @njit
-    def one_of_each(tally, work, other, start):
-        leaf(tally, 16, work, other, start, 1)
-        one_pass(tally, work, other, start, start + 1, start, start + 1)
+    @job_kernel
+    def one_of_each(work: Array, other: Array, start: Index) -> None:
+        product_leaf(16, work, other, start, Index.of(1))
+        split_pass(work, other, start, start + 1, start, start + 1)
 
     work = np.zeros(32 * WIDTH)
     with tf.count_flops() as flops:

@@ -13,7 +13,10 @@ import os, numba, numpy as np
 from concurrent.futures import ThreadPoolExecutor
 from numba.core import event
 import toepfast as tf
-from toepfast._runtime.compiling import serial
+from toepfast._simd.arrays import Array
+from toepfast._simd.control import Index
+from toepfast._simd.staging import job_kernel
+from toepfast._simd.values import Real
 from toepfast._runtime.threads import run_jobs
 {after}
 
@@ -28,12 +31,12 @@ class AskAnotherThread(event.Listener):
     def on_end(self, _):
         pass
 
-@serial
-def number(tally, job, tasks, out):
-    out[job] = max(job, len(out.shape))
+@job_kernel
+def number(job: Index, tasks: Index, out: Array) -> None:
+    out[job] = Real.counting_from(job + 1, 1)
 
 answers, out = set(), np.zeros(3)
-with event.install_listener("numba:run_pass", AskAnotherThread()), ThreadPoolExecutor(1) as pool:
+with event.install_listener("numba:llvm_lock", AskAnotherThread()), ThreadPoolExecutor(1) as pool:
     y = pool.submit(tf.Toeplitz([1.0, 2.0]).dot, [1.0, 3.0]).result()
     run_jobs(number, 1, {tasks}, out)
 print(y, out[0], answers, stays_plain(), numba.config.DISABLE_JIT)

@@ -2,17 +2,15 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 from support.references import integers
 
 import toepfast as tf
-from toepfast._runtime.compiling import serial
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.threads import run_jobs
 from toepfast._simd.accumulators import Largest, Sum, Variable, sum_of_lanes
-from toepfast._simd.arrays import SPAN, Array, IndexArray, Span, TaskShare, spans
+from toepfast._simd.arrays import SPAN, Array, IndexArray, TaskShare, spans
 from toepfast._simd.control import Index, cases, loop, when
-from toepfast._simd.staging import job_kernel, kernel, staged
+from toepfast._simd.staging import job_kernel, kernel
 from toepfast._simd.values import Real
 
 
@@ -140,19 +138,3 @@ def test_each_phase_sees_the_one_before_and_threads_share_the_tally():
         run_jobs(add_to_neighbour, 2, 3, x)
     assert x[3:].tolist() == [21, 31, 11, 32, 12, 22]
     assert flops.by_kernel["add_to_neighbour"].adds == 6
-
-
-@staged
-def fill_lanes(width: int, out: Array, value: Real) -> tuple[Real, Real]:
-    out[Span(0, width)] = value
-    return Real.constant(width), -value
-
-
-def test_a_literal_argument_is_a_python_value_and_keywords_work():
-    @serial
-    def caller(out):
-        return fill_lanes(None, 4, out, 1.0), fill_lanes(None, 2, value=5.0, out=out)
-
-    out = np.zeros(5)
-    assert caller(out) == ((4, -1), (2, -5))
-    assert_array_equal(out, [5, 5, 1, 1, 0])

@@ -7,15 +7,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from numba.core.errors import TypingError
 
 import toepfast as tf
 from toepfast._runtime.addresses import address_of
-from toepfast._runtime.compiling import serial
 from toepfast._simd import accumulators, arrays, control, values, views
-from toepfast._simd.arrays import Array, Span, spans
+from toepfast._simd.arrays import Array, spans
 from toepfast._simd.control import Index, cases, loop, when
-from toepfast._simd.staging import job_kernel, kernel, staged
+from toepfast._simd.staging import job_kernel, kernel
 from toepfast._simd.values import Complex, Real
 
 MODULES = (accumulators, arrays, control, values, views)
@@ -244,7 +242,7 @@ def test_a_result_must_agree_with_its_annotation(annotation, result, message):
         body(1.0)
 
 
-@pytest.mark.parametrize("decorator", [kernel, job_kernel, staged])
+@pytest.mark.parametrize("decorator", [kernel, job_kernel])
 @pytest.mark.parametrize(
     ("header", "message"),
     [
@@ -253,9 +251,9 @@ def test_a_result_must_agree_with_its_annotation(annotation, result, message):
         ("(x: Real) -> Complex", "must be annotated"),
         ("(x: Real) -> tuple[Real, Index]", "must be annotated"),
         ("(x: Real) -> tuple[Real, ...]", "must be annotated"),
-        ("(x: Real = 1.0) -> None", "plain parameters, .* change `x`"),
+        ("(x: Real = 1.0) -> None", "plain parameters"),
         ("(*xs: Real) -> None", "plain parameters"),
-        ("(x: Real, *, flag: bool) -> None", "plain parameters, .* change `flag`"),
+        ("(x: Real, *, flag: bool) -> None", "plain parameters"),
         ("(tally, x: Real) -> None", "must not declare `tally`"),
     ],
 )
@@ -274,11 +272,6 @@ def copy_first(source: Array, target: Array) -> None:
 @job_kernel
 def set_entry(job: Index, tasks: Index, x: Array, value: Real) -> None:
     x[job] = value
-
-
-@staged
-def clear_lanes(width: int, x: Array) -> None:
-    x[Span(0, width)] = Real.constant(0)
 
 
 def test_a_parameter_may_have_any_name():
@@ -303,22 +296,8 @@ def test_a_parameter_may_have_any_name():
         (lambda x: set_entry(None, 0.0, 1, x, 2.0), "cannot take float64 for `job`; pass an integer"),
         (lambda x: set_entry(x, 0, 1, x, 2.0), "first argument of set_entry must be the tally"),
         (lambda x: address_of(set_entry, (None, 0, 1, x)), r"set_entry\(tally, job, .*\) takes 5 arguments"),
-        (serial(lambda x: clear_lanes(None, x.size, x)), "for `width`; pass a literal integer"),
     ],
 )
 def test_wrong_arguments(call, message):
     with pytest.raises(TypeError, match=message):
         call(np.zeros(4))
-
-
-@pytest.mark.parametrize(
-    ("caller", "message"),
-    [
-        (lambda x: clear_lanes(2, x), "missing a required argument"),
-        (lambda x: clear_lanes(None, 2, x, x), "too many positional arguments"),
-        (lambda x: clear_lanes(None, 2, x, sin=True), "unexpected keyword argument 'sin'"),
-    ],
-)
-def test_wrong_arguments_from_compiled_code(caller, message):
-    with pytest.raises(TypingError, match=rf"{message}.*; the call must be clear_lanes\(tally, width, x\)"):
-        serial(caller)(np.zeros(4))

@@ -11,7 +11,7 @@ import toepfast as tf
 from toepfast._runtime.cpu import WIDTH
 from toepfast._simd import values
 from toepfast._simd.arrays import SPAN, Array, Span, spans
-from toepfast._simd.staging import kernel, with_tally
+from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real, exact_product
 
 # Two whole spans and a remainder.
@@ -150,6 +150,6 @@ def test_llvm_may_not_fuse_an_exact_product():
         return rounded + c, error
 
     assert product_plus(1 + 2.0**-30, 1 - 2.0**-30, -1.0) == (0, -(2.0**-60))
-    [code] = with_tally(product_plus).inspect_llvm().values()
+    [code] = product_plus.dispatcher().inspect_llvm().values()
     [flags] = set(re.findall(r"= fmul (.*?)double", code))
     assert not {"contract", "fast", "reassoc"} & set(flags.split())

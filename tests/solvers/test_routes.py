@@ -21,6 +21,7 @@ from toepfast.solvers.krylov.budget import budgeted
 from toepfast.solvers.krylov.cg import CG
 from toepfast.solvers.least_squares.work_budget import LeastSquaresCase
 from toepfast.solvers.schur.reflections import DOUBLE_DOUBLE, HEAD_AND_TREE
+from toepfast.solvers.small.certified_cg import is_certified_cg
 
 ORDERS = [1, 2, 9, 60, 300, 1000, 1500, 2500, 5000, 2**17, 2**17 + 1, 2**22]
 
@@ -49,7 +50,9 @@ def test_every_plan_is_well_formed():
         for plan in (plans.solve_plan(case), plans.factorize_plan(case)):
             roles = [route.role.value for route in plan]
             assert roles == sorted(roles), case
-            assert len(set(names(plan))) == len(plan), case
+            assert len({(route.name, route.role, is_certified_cg(route)) for route in plan}) == len(plan), (
+                case
+            )
             assert [route for route in plan if route.role is Role.IN_TURN][-1].gate is None, case
 
 
@@ -85,8 +88,12 @@ def test_no_quadratic_route_runs_beyond_the_limit():
 
 @pytest.mark.usefixtures("width")
 def test_the_first_route_follows_the_size():
-    first = [plans.solve_plan(Case(Kind.TOEPLITZ, n))[0].name for n in (8, 450, 4000)]
-    assert first == ["Levinson for each column", "Levinson in one call", "CG"]
+    tiny, middle, large = (names(plans.solve_plan(Case(Kind.TOEPLITZ, n))) for n in (8, 450, 4000))
+    assert (tiny[0], middle[:2], large[0]) == (
+        "Levinson for each column",
+        ["CG", "Levinson in one call"],
+        "CG",
+    )
     assert [names(plans.factor_plan(n))[-1] for n in (100, 10_000)] == [
         DOUBLE_DOUBLE.name,
         HEAD_AND_TREE.name,

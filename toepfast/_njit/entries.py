@@ -74,10 +74,10 @@ def _solve(request: _Request, refine_columns: Index) -> None:
     b, x, address = request.array(0), request.array(1), request.options[1]
     with when(~address.equals(0)):
         n, words, data, scratch, rule_address = (integers_at(address, 5)[field] for field in range(5))
-        rule = [numbers_at(rule_address, RULE_SIZE)[field] for field in range(RULE_SIZE)]
+        rule = numbers_at(rule_address, RULE_SIZE)
         with when(b.size.equals(n)), temporary(scratch) as room:
             rejected = call_for_index(
-                refine_columns, 0, 1, words, data, b, x, on_stack(REPORT_SIZE), room, *rule
+                refine_columns, 0, 1, words, data, b, x, on_stack(REPORT_SIZE), room, rule
             )
             request.served_if(rejected.equals(0))
 
@@ -151,8 +151,9 @@ def _transform(request: _Request, run_sequences: Index, is_single: bool) -> None
     size_in_bytes = n * (4 if is_single else 8)
     overlaps = ~distance.equals(0) & (distance < size_in_bytes) & (distance + size_in_bytes > 0)
     with when(x.size.equals(n) & y.size.equals(n) & ~overlaps), temporary(scratch) as room:
-        vectors = [Singles(vector) if is_single else vector for vector in (x, y)]
-        call(run_sequences, 0, 1, *vectors, 1, room, integers_at(code, code_size))
+        arrays = x, y, room.section(0, scratch * (2 if is_single else 1))
+        xs, ys, arena = (Singles(array) if is_single else array for array in arrays)
+        call(run_sequences, 0, 1, xs, ys, 1, arena, integers_at(code, code_size))
         request.is_served.value = Index.of(1)
 
 

@@ -68,7 +68,7 @@ def _of_factorization(F: Factorization) -> _Record:
     solver = solver_for_compiled_code(F)
     if solver is None:
         return _record(F.shape, None)
-    rule, routines = np.array(solver.rule), solver.routines
+    rule, routines = solver.rule, solver.routines
     return _record(
         F.shape, [routines.n, routines.words, solver.data, routines.scratch, start_of(rule)], (solver, rule)
     )
@@ -106,7 +106,7 @@ def _helper_for(service: Service, dtype: np.dtype) -> int:
         case Service.SOLVE:
             return address_of(refine_columns, sample_arguments(dtype))
         case Service.TRANSFORM:
-            return address_of(run_sequences, (None, 0, 1, x, x, 1, doubles, integers))
+            return address_of(run_sequences, (None, 0, 1, x, x, 1, x, integers))
         case Service.LEVINSON_DURBIN:
             return address_of(durbin, (None, 0, 1, None, 0, 0, 0, x, x, x, doubles, doubles, doubles))
         case Service.AUTOCOVARIANCE:

@@ -99,6 +99,14 @@ def routine_without_data(m: int, quarter_turns: int, is_complex: bool, is_counte
     )
 
 
+def routine_and_transform(m: int, quarter_turns: int, dtype: np.dtype) -> tuple[Routine, tuple[int, ...]]:
+    """For a kernel that makes its own spectrum: a routine without data, and the fields of the transform."""
+    is_complex = dtype == COMPLEX
+    tables, schedule = tables_for(m, quarter_turns), schedule_for(m, False, 1)
+    routine = routine_without_data(m, quarter_turns, is_complex, active_tally.get() is not None)
+    return routine.with_data_at(0, (tables, schedule)), engine_fields(m, tables, schedule, is_complex)
+
+
 class ConvolutionProduct(Product):
     """A product with a leading block of a circulant (sign 1) or skew-circulant (sign -1) of order n.
 

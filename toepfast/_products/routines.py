@@ -16,9 +16,8 @@ from typing import Any
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._runtime.addresses import address_of, array_at, call_at, start_of
-from toepfast._runtime.compiling import compiled_form_of
-from toepfast._runtime.flop_counts import Tally, active_tally
+from toepfast._runtime.addresses import address_of, start_of
+from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import CACHE_LINE
 from toepfast._simd.arrays import Array
 from toepfast._simd.calls import call, integers_at
@@ -73,10 +72,6 @@ class Routine:
         )
         return twin
 
-    def bound_to(self, scratch: Vector) -> tuple[int, int, int, int]:
-        """What a compiled `multiply` takes for the product. The caller must keep both alive."""
-        return self.plan, self.data, start_of(scratch), scratch.size
-
 
 def plan_fields(plan: Index, count: int) -> list[Index]:
     """In a routine's kernel: the fields that its `Routine` was given."""
@@ -109,15 +104,3 @@ def parts_of_plan(plan: Index, data: Index, count: int) -> list[tuple[Index, Ind
 def run_routine(plan: Index, data: Integer, x: Array, y: Array, scratch: Array) -> None:
     """In a staged kernel: y = A x."""
     call(integers_at(plan, 1)[0], plan, data, x, y, scratch)
-
-
-def multiply(tally: Tally | None, product: Any, xs: Vector, ys: Vector, count: int) -> None:
-    """For `portable` code. In Python it takes a `Product`; when compiled, a bound routine and one vector."""
-    product.apply(xs, ys, count)
-
-
-@compiled_form_of(multiply)
-def _multiply(tally: Tally | None, product: Any, xs: Vector, ys: Vector, count: int) -> None:
-    plan, data, scratch, scratch_size = product
-    arguments = (xs, ys, array_at(scratch, (scratch_size,), np.float64))
-    call_at(array_at(plan, (1,), np.int64)[0], tally, plan, data, arguments)

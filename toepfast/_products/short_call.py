@@ -6,48 +6,41 @@ Checking an array in Python and having Numba unpack the engine's arguments takes
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from toepfast._core.arrays import COMPLEX
 from toepfast._products.base import Product, routines_for_a_loop
-from toepfast._products.routines import multiply
-from toepfast._runtime.addresses import ANY_OBJECT, READABLE, WRITABLE, array_at, data_of, start_of
-from toepfast._runtime.compiling import serial
+from toepfast._products.routines import run_routine
+from toepfast._runtime.addresses import start_of
+from toepfast._simd.calls import PythonObject, integers_at, numbers_at
+from toepfast._simd.control import Index, when
+from toepfast._simd.staging import object_kernel
 
 _WORDS = 7
 
 
-@serial
-def _multiply_if_plain(address: int, room: int, x: Any, y: Any, model: Any) -> bool:
-    """y = A x, if x is a plain vector that fits. Returns whether it was. Of `model` only the type is used."""
-    plan, data, scratch, rows, columns, ndarray, dtype = array_at(address, (_WORDS,), np.int64)
-    x_data = data_of(x, ndarray, dtype, columns, READABLE)
-    if x_data == 0:
-        return False
-    y_data = data_of(y, ndarray, dtype, rows, WRITABLE)
-    multiply(
-        None,
-        (plan, data, room, scratch),
-        array_at(x_data, (columns,), model),
-        array_at(y_data, (rows,), model),
-        1,
-    )
-    return True
-
-
 @cache
-def _kernel(dtype: np.dtype) -> Callable[..., bool]:
-    signature = numba.int64, numba.int64, ANY_OBJECT, ANY_OBJECT, numba.from_dtype(dtype)
-    kernel: Callable[..., bool] = _multiply_if_plain.compile(signature)
-    return kernel
+def _kernel(dtype: np.dtype) -> Callable[..., int]:
+    def multiply_if_plain(address: Index, room: Index, x: PythonObject, y: PythonObject) -> Index:
+        """y = A x, if x is a plain vector that fits. Returns 0 if it was not."""
+        words = integers_at(address, _WORDS)
+        plan, data, scratch, rows, columns, ndarray, wanted = (words[field] for field in range(_WORDS))
+        x_data = x.vector_data(ndarray, wanted, columns)
+        with when(~x_data.equals(0)):
+            xs = numbers_at(x_data, columns, dtype == COMPLEX)
+            ys = numbers_at(y.vector_data(ndarray, wanted, rows), rows, dtype == COMPLEX)
+            run_routine(plan, data, xs, ys, numbers_at(room, scratch))
+        return x_data
+
+    return object_kernel(multiply_if_plain, f"multiply_if_plain_{dtype}")
 
 
 class ShortCall(NamedTuple):
-    """``run(address, room, x, y, 0.0)``, for a new vector y, and the address of `scratch` doubles."""
+    """``run(None, address, room, x, y)``, for a new vector y, and the address of `scratch` doubles."""
 
-    run: Callable[..., bool]
+    run: Callable[..., int]
     address: int
     scratch: int
     held: object

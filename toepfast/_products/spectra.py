@@ -43,8 +43,7 @@ def largest_modulus(spectrum: Array) -> Real:
     return largest
 
 
-@kernel
-def half_plane_margin(spectrum: Array, cos: Real, sin: Real) -> tuple[Real, Real]:
+def emit_half_plane_margin(spectrum: Array, cos: Real, sin: Real) -> tuple[Real, Real]:
     """max(0, min Re(z exp(-i angle))) and max |z| over the eigenvalues z, given the angle's cosine and sine.
 
     The first is positive if the spectrum lies in the open half plane in the direction of the angle.
@@ -57,6 +56,12 @@ def half_plane_margin(spectrum: Array, cos: Real, sin: Real) -> tuple[Real, Real
         least.include(select(projection > 0, projection, zero))
         largest_square.include(values[i].abs2())
     return least.result(), largest_square.result().sqrt()
+
+
+@kernel
+def half_plane_margin(spectrum: Array, cos: Real, sin: Real) -> tuple[Real, Real]:
+    """`emit_half_plane_margin`, for Python."""
+    return emit_half_plane_margin(spectrum, cos, sin)
 
 
 @kernel

@@ -2,17 +2,12 @@
 
 When one Numba function calls another by name, the callee is copied into the caller and compiled again. For a
 large kernel that takes long. So Python looks up the kernel's address with `address_of` and passes it as an
-integer, and compiled code calls it with `call_at`.
+integer, and the caller emits a call of that.
 
-Compiled code can also check and read a NumPy array from the Python object itself.
-Checking an array in Python and having Numba unpack it takes longer than a transform of 256 entries. Here a
-kernel takes the bare object, and reads the fields that NumPy's C interface fixes for `PyArrayObject`. They
-follow the header of every Python object, and each takes one word:
-
-    data, nd, dimensions, strides, base, descr, flags
+A kernel can also take a bare Python object, which saves Numba the time to unpack an array. It then reads the
+fields that NumPy's C interface fixes for `PyArrayObject`, each of which takes one word.
 """
 
-import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -21,22 +16,17 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+from numba.extending import NativeValue, models, register_model, unbox
 
 from toepfast._core.arrays import Vector
-from toepfast._runtime.compiling import brief
+from toepfast._runtime.compiling import emitted
 from toepfast._runtime.cpu import CHECKED
+from toepfast._runtime.lowering import Emission
 
-_DATA, _ND, _DIMENSIONS, _STRIDES, _BASE, _DESCR, _FLAGS = range(7)
-
-#: NumPy's flags C_CONTIGUOUS and ALIGNED, and those with WRITEABLE.
-READABLE = 0x1 | 0x100
-WRITABLE = READABLE | 0x400
-
-_WORD = cgutils.intp_t
-_WORD_BYTES = _WORD.width // 8
-_HEADER_WORDS = object.__basicsize__ // _WORD_BYTES
-_C_INT = ir.IntType(32)
+#: The places of those fields, in words. The class is the last word of the header of every Python object.
+CLASS, DATA, ND, DIMENSIONS, STRIDES, BASE, DESCR, FLAGS = (
+    object.__basicsize__ // 8 - 1 + k for k in range(8)
+)
 
 
 class BorrowedObject(types.Opaque):  # type: ignore[misc]
@@ -50,58 +40,15 @@ register_model(BorrowedObject)(models.OpaqueModel)
 unbox(BorrowedObject)(lambda kind, value, context: NativeValue(value))
 
 
-@intrinsic
-def data_of(_typing_context: Any, value: Any, ndarray: Any, dtype: Any, size: Any, flags: Any) -> Any:
-    """The address of the entries, if `value` is a vector of this size that has these flags; otherwise 0.
-
-    `ndarray` and `dtype` are the `id` of the very class and dtype that it must have.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, class_wanted, dtype_wanted, size_wanted, flags_wanted = values
-
-        def field(number: int, kind: ir.Type = _WORD) -> ir.Value:
-            words = builder.bitcast(pointer, _WORD.as_pointer())
-            place = builder.gep(words, [_WORD(_HEADER_WORDS + number)])
-            return builder.load(builder.bitcast(place, kind.as_pointer()))
-
-        def if_equal(found: ir.Value, wanted: ir.Value) -> Any:
-            return builder.if_then(builder.icmp_unsigned("==", found, wanted), likely=True)
-
-        address = cgutils.alloca_once_value(builder, _WORD(0))
-        # Each test makes the next read safe. The class is the last word of the header.
-        with (
-            if_equal(field(-1), class_wanted),
-            if_equal(field(_ND, _C_INT), _C_INT(1)),
-            if_equal(builder.load(field(_DIMENSIONS, _WORD.as_pointer())), size_wanted),
-            if_equal(field(_DESCR), dtype_wanted),
-            if_equal(builder.and_(builder.zext(field(_FLAGS, _C_INT), _WORD), flags_wanted), flags_wanted),
-        ):
-            builder.store(field(_DATA), address)
-        return builder.load(address)
-
-    return types.int64(ANY_OBJECT, types.int64, types.int64, types.int64, types.int64), emit
-
-
-@intrinsic
-def data_field(_typing_context: Any, array: Any) -> Any:
-    """The address of the entries of what must be a NumPy array."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        words = builder.bitcast(values[0], _WORD.as_pointer())
-        return builder.load(builder.gep(words, [_WORD(_HEADER_WORDS + _DATA)]))
-
-    return types.int64(ANY_OBJECT), emit
-
-
-@brief
-def _start_of(array: Any) -> int:
-    return data_field(array)  # type: ignore[no-any-return]
+def _emit_start(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    words = builder.bitcast(values[0], cgutils.intp_t.as_pointer())
+    return builder.load(builder.gep(words, [cgutils.intp_t(DATA)]))
 
 
 @cache
 def _compiled_start_of() -> Callable[[Vector], int]:
-    compiled: Callable[[Vector], int] = _start_of.compile((ANY_OBJECT,))
+    function = emitted("start_of", __name__, ["array"], Emission(types.int64, _emit_start), nogil=False)
+    compiled: Callable[[Vector], int] = function.compile((ANY_OBJECT,))
     return compiled
 
 
@@ -112,7 +59,8 @@ def start_of(array: Vector) -> int:
 
 def address_of(kernel: Any, arguments: tuple[Any, ...]) -> int:
     """The address of the machine code of `kernel` for the types of these arguments, compiled if need be."""
-    parameters = inspect.signature(kernel.py_func).parameters
+    code = kernel.py_func.__code__
+    parameters = code.co_varnames[: code.co_argcount]
     if len(arguments) != len(parameters):
         usage = f"{kernel.__name__}({', '.join(parameters)})"
         raise TypeError(f"{usage} takes {len(parameters)} arguments, but was given {len(arguments)}")
@@ -142,61 +90,3 @@ def emit_array(context: Any, builder: Any, kind: Any, address: Any, sizes: Any) 
     data = builder.inttoptr(address, array.data.type)
     context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=itemsize, meminfo=None)
     return array._getvalue()
-
-
-@intrinsic
-def call_at(_typing_context: Any, address: Any, tally: Any, job: Any, tasks: Any, arguments: Any) -> Any:
-    """In compiled code, call ``kernel(tally, job, tasks, *arguments)``, given the address of the kernel.
-
-    Nothing checks that the arguments have the types for which the address was looked up.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address_value, *leading, packed = values
-        kinds = (tally, types.int64, types.int64, *arguments)
-        flat = (*leading, *cgutils.unpack_tuple(builder, packed))
-        emit_call(context, builder, address_value, types.none, kinds, flat)
-        return context.get_dummy_value()
-
-    return types.none(address, tally, types.int64, types.int64, arguments), emit
-
-
-@intrinsic
-def array_at(_typing_context: Any, address: Any, shape: Any, model: Any) -> Any:
-    """In compiled code, the C-contiguous array at an address. Its memory must stay alive.
-
-    Its dtype is that of `model`: an array, a number or a scalar type. `numba.carray` would need reference
-    counting, which kernels do without.
-    """
-    ndim = len(shape)
-    kind = types.Array(getattr(model, "dtype", model), ndim, "C")
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit_array(context, builder, kind, values[0], cgutils.unpack_tuple(builder, values[1]))
-
-    return kind(types.int64, types.UniTuple(types.int64, ndim), model), emit
-
-
-def _emit_section(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    start = values[1]
-    remaining = builder.sub(array.nitems, start)
-    size = values[2] if len(values) == 3 else remaining
-    if CHECKED:  # as a slice does, keep inside the array, so that an access beyond it is seen
-        size = builder.select(builder.icmp_signed("<", size, remaining), size, remaining)
-    array.data = builder.gep(array.data, [start])
-    array.nitems = size
-    array.shape = cgutils.pack_array(builder, [size])
-    return array._getvalue()
-
-
-@intrinsic
-def section(_typing_context: Any, vector: Any, start: Any, size: Any) -> Any:
-    """In a kernel, ``vector[start : start + size]``, which must fit. It compiles far faster than a slice."""
-    return vector(vector, types.int64, types.int64), _emit_section
-
-
-@intrinsic
-def rest(_typing_context: Any, vector: Any, start: Any) -> Any:
-    """In a kernel, ``vector[start:]``, in the same way."""
-    return vector(vector, types.int64), _emit_section

@@ -9,16 +9,17 @@ switch has to be off for all of that time, but only in the thread that compiles.
 import gc
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from types import FunctionType
+from typing import Any
 
 from numba import config, njit, typeof
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import overload
 
 from toepfast._runtime.cpu import CHECKED
 from toepfast._runtime.disk_cache import enable_caching
+from toepfast._runtime.lowering import Emission, EmittingPipeline
 
 
 class _TrueInOtherThreads:
@@ -55,8 +56,6 @@ def compilation_enabled() -> Iterator[None]:
     with jit_enabled():
         yield
 
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
     # Only fused multiply-add. "nnan" and "ninf" would delete the tests for NaN, and "reassoc" would let LLVM
@@ -114,38 +113,22 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     return dispatcher
 
 
-def serial(function: Callable[..., Any]) -> Any:
-    """Compile a kernel on first use. It cannot allocate arrays, and so pays for no reference counting."""
-    return _compile(function, _nrt=False, boundscheck=CHECKED)
+def _placeholder() -> None:
+    """The bytecode of an emitted function, which is never run."""
 
 
-def internal(function: Callable[..., Any]) -> Any:
-    """A `serial` kernel that only compiled code calls. With no wrapper for Python, it compiles faster."""
-    return _compile(function, _nrt=False, boundscheck=CHECKED, no_cpython_wrapper=True)
+def emitted(name: str, module: str, parameters: Sequence[str], emission: Emission, **options: Any) -> Any:
+    """A function that `lowering` compiles on first use. It must depend only on what `module` imports.
 
-
-def brief(function: Callable[..., Any]) -> Any:
-    """A `serial` kernel that ends within microseconds, so that releasing the GIL would not pay."""
-    return _compile(function, _nrt=False, boundscheck=CHECKED, nogil=False)
-
-
-def compiled_form_of(function: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Declare what compiled code runs when it calls a plain Python function. The parameters must agree."""
-
-    def declare(form: Function) -> Function:
-        options = _OPTIONS | {"_nrt": False, "boundscheck": CHECKED}
-        overload(function, jit_options=options, strict=False)(lambda *types, **keywords: form)
-        return form
-
-    return declare
-
-
-def portable(function: Function) -> Function:
-    """Leave a function as it is for Python, and compile it into any kernel that calls it.
-
-    So one text serves a compiled loop, and also Python where that needs threads or a user's own product.
+    Its name must be one of its own there, because that tells its machine code from that of others on disk.
     """
-    return compiled_form_of(function)(function)
+    count = len(parameters)
+    code = _placeholder.__code__.replace(
+        co_name=name, co_qualname=name, co_argcount=count, co_nlocals=count, co_varnames=tuple(parameters)
+    )
+    function = FunctionType(code, {"__name__": module})
+    vars(function)["emission"] = emission
+    return _compile(function, pipeline_class=EmittingPipeline, _nrt=False, **options)
 
 
 def parallel(function: Callable[..., Any]) -> Any:

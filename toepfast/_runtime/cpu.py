@@ -4,8 +4,8 @@ Data layouts and the order of sums follow from WIDTH, so results can differ in t
 A kernel can be compiled for two precisions. Only the transforms use single.
 
 The *checked mode* is for work on the kernels: set ``TOEPFAST_CHECK_BOUNDS=1`` before importing toepfast.
-A load or store outside a kernel's arguments then raises IndexError. Numba checks the `serial` functions, and
-`toepfast._simd.bounds` the staged ones. All jobs run on the calling thread, so that no exception is lost.
+A load or store outside a kernel's arguments then raises IndexError. `toepfast._simd.bounds` emits
+the checks. All jobs run on the calling thread, so that no exception is lost.
 """
 
 import os

@@ -30,7 +30,8 @@ from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 from numba.misc.appdirs import AppDirs
 
-from toepfast._runtime.cache_key import PACKAGE, has_key, key_of
+from toepfast._runtime.cache_key import key_of
+from toepfast._runtime.sources import PACKAGE
 
 
 def _candidates() -> Iterator[Path]:
@@ -120,17 +121,21 @@ def _write(path: Path, key: str, code: bytes) -> None:
 class _Cache(NullCache):  # type: ignore[misc]
     """The files of one function. Numba's dispatcher calls the two public methods around each compilation."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], needs_numbas_runtime: bool) -> None:
         self._function = function
+        self._needs_numbas_runtime = needs_numbas_runtime
 
     def _file_name(self, key: str) -> str:
         module = self._function.__module__.rpartition(".")[2]
         return f"{module}.{self._function.__name__}_{key[:_NAME_DIGITS]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()  # registers the symbols that the code links to
+        if self._needs_numbas_runtime:  # this registers its symbols, and takes a fifth of a second
+            context.refresh()
         argument_types, _ = normalize_signature(signature)
         key = key_of(self._function, argument_types, context.codegen())
+        if key is None:
+            return None
         for folder in folders_to_read():
             path = folder / self._file_name(key)
             code = _read(path, key)
@@ -140,11 +145,12 @@ class _Cache(NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        folder = folder_to_write()
-        if folder is None or compiled.library.has_dynamic_globals:  # addresses hold in this process only
-            return
         argument_types, _ = normalize_signature(signature)
         key = key_of(self._function, argument_types, compiled.codegen)
+        if key is None or compiled.library.has_dynamic_globals:  # addresses hold in this process only
+            return
+        if (folder := folder_to_write()) is None:
+            return
         path = folder / self._file_name(key)
         with suppress(OSError):  # the code runs all the same
             _write(path, key, dumps(compiled._reduce()))
@@ -153,5 +159,4 @@ class _Cache(NullCache):  # type: ignore[misc]
 
 def enable_caching(dispatcher: Any) -> None:
     """Keep a kernel's machine code on disk. One that is defined outside the package is never cached."""
-    if has_key(dispatcher.py_func):
-        dispatcher._cache = _Cache(dispatcher.py_func)
+    dispatcher._cache = _Cache(dispatcher.py_func, dispatcher.targetoptions.get("_nrt", True))

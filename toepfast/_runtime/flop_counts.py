@@ -3,21 +3,18 @@
 The *tally* is an int64 array with a row for each staged function and the columns ADDS, MULS and DIVS. Every
 compiled function takes it as its first argument, or takes None when nothing is being counted.
 
-Rows are given out in the order in which the kernels are defined, and are compiled into the machine code that
-is cached on disk. So a kernel must get the same row in every process that shares that code. It does, because:
-
-- ``import toepfast`` imports every module that defines a kernel, and Python runs it before any other import
-  from the package. So the order depends only on the sources. Never import such a module lazily.
-- The key of the cached code has a digest of all those sources (see `cache_key`).
-- A kernel defined outside the package gets a later row, and is not cached.
+Rows are given out in the order in which this process defines the kernels. So machine code, which is cached on
+disk, holds no row number. It holds the name of a symbol, which the linker resolves when the code is loaded.
 """
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
+from llvmlite import binding
 from numpy.typing import NDArray
 
 from toepfast._moved import UNSTORED_KERNEL_NAMES
@@ -30,19 +27,28 @@ Tally = NDArray[np.int64]
 # The name of the kernel in each row.
 _kernel_names: list[str] = []
 
+# A tally has room for kernels that are defined after it was made. The package has about a fifth as many.
+_MOST_ROWS = 1024
+
+_rows_lock = threading.Lock()
+
 #: The tally of the innermost `count_flops` block, or None.
 active_tally: ContextVar[Tally | None] = ContextVar("active_tally", default=None)
 
 
-def reserve_row(kernel_name: str) -> int:
-    """Give a kernel the next row of the tally. Call it when the kernel is defined, on import."""
-    if active_tally.get() is not None:
-        raise RuntimeError(
-            f"{kernel_name} is defined inside a count_flops block, whose tally has no row for it; "
-            "define it before the block"
-        )
-    _kernel_names.append(kernel_name)
-    return len(_kernel_names) - 1
+def reserve_row(kernel_name: str) -> str:
+    """Give a kernel a row of the tally, unless one of its name has a row. Returns the symbol of that row.
+
+    The "address" of the symbol is the number of the row plus 1, since 0 would mean that it is missing.
+    """
+    symbol = f"toepfast_row_{kernel_name}"
+    with _rows_lock:
+        if kernel_name not in _kernel_names:
+            if len(_kernel_names) == _MOST_ROWS:
+                raise RuntimeError(f"the tally has no row left for {kernel_name}")
+            _kernel_names.append(kernel_name)
+            binding.add_symbol(symbol, len(_kernel_names))
+    return symbol
 
 
 @dataclass(frozen=True)
@@ -140,7 +146,7 @@ def count_flops() -> Iterator[Flops]:
     KernelFlops(adds=6, muls=9, divs=0)
     """
     outer = active_tally.get()
-    tally = np.zeros((len(_kernel_names), len(COLUMNS)), np.int64)
+    tally = np.zeros((_MOST_ROWS, len(COLUMNS)), np.int64)
     try:
         with _tallying_into(tally):
             yield Flops(tally)

@@ -6,12 +6,8 @@ each call would take page faults each time. Each thread therefore reuses one, wh
 
 import threading
 import weakref
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
 from toepfast._core.arrays import Vector
@@ -34,22 +30,8 @@ def aligned(size: int, dtype: DTypeLike = np.float64) -> Vector:
     return raw[start : start + size]
 
 
-#: The size of the memory that `stack_memory` gives. Even the smallest stack of a thread has room for it.
+#: The most that a kernel takes from the stack for a work array. Even the smallest stack has room for it.
 STACK_BYTES = 36 * 2**10
-
-
-@intrinsic
-def stack_memory(_typing_context: Any) -> Any:
-    """In compiled code, the address of aligned memory that lasts as long as the call of the kernel."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with builder.goto_entry_block():
-            memory = builder.alloca(ir.ArrayType(ir.IntType(8), STACK_BYTES))
-        memory.align = CACHE_LINE
-        return builder.ptrtoint(memory, ir.IntType(64))
-
-    return types.int64(), emit
-
 
 _EMPTY = np.empty(0)
 

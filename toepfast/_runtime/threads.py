@@ -28,9 +28,10 @@ from numba.extending import intrinsic
 
 from toepfast._core.arguments import as_integer
 from toepfast._runtime.addresses import address_of, emit_call
-from toepfast._runtime.compiling import parallel, serial, undispatched
+from toepfast._runtime.compiling import emitted, parallel, undispatched
 from toepfast._runtime.cpu import CHECKED
 from toepfast._runtime.flop_counts import Tally, active_tally
+from toepfast._runtime.lowering import Emission
 
 # In /proc/self/stat, the place of the kernel's flags among the fields that follow the name of the program.
 _FLAGS_FIELD = 6
@@ -182,35 +183,34 @@ def _drive(trampoline: int, frame: int, phases: int, tasks: int) -> None:
             _jump(trampoline, frame, phase * tasks + np.int64(task), tasks)
 
 
-@intrinsic
-def _call_driver(
-    _typing_context: Any, driver: Any, kernel: Any, tally: Any, phases: Any, tasks: Any, arguments: Any
-) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        driver_address, kernel_address, tally_value, *counts, packed = values
-        contents = [kernel_address, tally_value, *cgutils.unpack_tuple(builder, packed)]
-        frame = cgutils.alloca_once_value(builder, cgutils.pack_struct(builder, contents))
+def _emit_launch(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """Pack the frame, and call the driver."""
+    driver_address, kernel_address, tally_value, phases, tasks, packed = values
+    contents = [kernel_address, tally_value, *cgutils.unpack_tuple(builder, packed)]
+    frame = cgutils.alloca_once_value(builder, cgutils.pack_struct(builder, contents))
 
-        trampoline = ir.Function(builder.module, _TRAMPOLINE, builder.module.get_unique_name("trampoline"))
-        trampoline.linkage = "internal"
-        inner = ir.IRBuilder(trampoline.append_basic_block())
-        frame_address, *job_and_tasks = trampoline.args
-        loaded = inner.load(inner.inttoptr(frame_address, frame.type))
-        address, own_tally, *rest = cgutils.unpack_tuple(inner, loaded)
-        kinds = tally, types.int64, types.int64, *arguments
-        emit_call(context, inner, address, types.none, kinds, (own_tally, *job_and_tasks, *rest))
-        inner.ret_void()
+    trampoline = ir.Function(builder.module, _TRAMPOLINE, builder.module.get_unique_name("trampoline"))
+    trampoline.linkage = "internal"
+    inner = ir.IRBuilder(trampoline.append_basic_block())
+    frame_address, *job_and_tasks = trampoline.args
+    address, own_tally, *rest = cgutils.unpack_tuple(
+        inner, inner.load(inner.inttoptr(frame_address, frame.type))
+    )
+    of_kernel = kinds[2], types.int64, types.int64, *kinds[-1]
+    emit_call(context, inner, address, types.none, of_kernel, (own_tally, *job_and_tasks, *rest))
+    inner.ret_void()
 
-        words = builder.ptrtoint(trampoline, _WORD), builder.ptrtoint(frame, _WORD), *counts
-        emit_call(context, builder, driver_address, types.none, [types.int64] * 4, words)
-        return context.get_dummy_value()
-
-    return types.none(driver, kernel, tally, phases, tasks, arguments), emit
+    words = builder.ptrtoint(trampoline, _WORD), builder.ptrtoint(frame, _WORD), phases, tasks
+    emit_call(context, builder, driver_address, types.none, [types.int64] * 4, words)
+    return context.get_dummy_value()
 
 
-@serial
-def _launch(driver: int, kernel: int, tally: Tally | None, phases: int, tasks: int, arguments: Any) -> None:
-    _call_driver(driver, kernel, tally, phases, tasks, arguments)
+_launch = emitted(
+    "launch",
+    __name__,
+    ["driver", "kernel", "tally", "phases", "tasks", "arguments"],
+    Emission(types.none, _emit_launch),
+)
 
 
 # The results of `_driver_for`, by the kernel and the types of its arguments.

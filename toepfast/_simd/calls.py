@@ -13,8 +13,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from toepfast._runtime import addresses
 from toepfast._runtime.addresses import emit_array, emit_call
 from toepfast._runtime.memory import CACHE_LINE, STACK_BYTES
+from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array, IndexArray, on_stack
 from toepfast._simd.bounds import Bounds
 from toepfast._simd.control import (
@@ -31,6 +33,10 @@ from toepfast._simd.control import (
 from toepfast._simd.values import Real, call_builtin
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
+
+# NumPy's flags C_CONTIGUOUS and ALIGNED, and those with WRITEABLE.
+_READABLE = 0x1 | 0x100
+_WRITABLE = _READABLE | 0x400
 
 
 def numbers_at(address: Index, size: Integer, is_complex: bool = False) -> Array:
@@ -126,3 +132,26 @@ def temporary(doubles: Index) -> Iterator[Array]:
         yield numbers_at((address + (CACHE_LINE - 1)) // CACHE_LINE * CACHE_LINE, doubles)
         with when(size > STACK_BYTES):
             call_builtin("free", ir.VoidType(), builder().inttoptr(address.value, pointer))
+
+
+class PythonObject(Index):
+    """A parameter that takes any Python object, which the caller keeps alive. It holds the address."""
+
+    def vector_data(self, ndarray: Index, dtype: Index, size: Index, is_written: bool = False) -> Index:
+        """The address of the entries, if this is a contiguous, aligned vector of this size; otherwise 0.
+
+        `ndarray` and `dtype` are the `id` of the very class and dtype that it must have.
+        """
+        words, address = integers_at(self, addresses.FLAGS + 1), Cell(Index.of(0))
+        wanted = _WRITABLE if is_written else _READABLE
+
+        def c_int(field: int) -> Index:
+            return integers_at(self + 8 * field, 1, bits=32)[0]
+
+        # Each test makes the next read safe.
+        with when(words[addresses.CLASS].equals(ndarray)), when(c_int(addresses.ND).equals(1)):
+            has_flags = Index(builder().and_(c_int(addresses.FLAGS).value, INT64(wanted))).equals(wanted)
+            has_size = integers_at(words[addresses.DIMENSIONS], 1)[0].equals(size)
+            with when(has_flags & has_size & words[addresses.DESCR].equals(dtype)):
+                address.value = words[addresses.DATA]
+        return address.value

@@ -94,15 +94,21 @@ class Emitter:
             counter = self._counters[column]
             self.builder.store(self.builder.add(self.builder.load(counter), INT64(operations)), counter)
 
+    def _number_of(self, row: str) -> Index:
+        """The number of the row that has this symbol."""
+        module = self.builder.module
+        symbol = module.globals.get(row) or ir.GlobalVariable(module, ir.IntType(8), row)
+        return Index(self.builder.ptrtoint(symbol, INT64)) - 1
+
     @contextmanager
-    def counting_into(self, row: int) -> Iterator[None]:
+    def counting_into(self, row: str) -> Iterator[None]:
         """Count in local counters, then add them to a row of the tally: atomically, as threads share it."""
         outer = self._counters
         if self._tally is not None:
             self._counters = [cgutils.alloca_once_value(self.builder, INT64(0)) for _ in COLUMNS]
         yield
         for column, counter in enumerate(self._counters):
-            cell = self.builder.gep(self._tally, [INT64(row * len(COLUMNS) + column)])
+            cell = self.builder.gep(self._tally, [(self._number_of(row) * len(COLUMNS) + column).value])
             self.builder.atomic_rmw("add", cell, self.builder.load(counter), "monotonic")
         self._counters = outer
 
@@ -112,7 +118,7 @@ def builder() -> Any:
     return Emitter.current.builder
 
 
-def counted_as(row: int) -> AbstractContextManager[None]:
+def counted_as(row: str) -> AbstractContextManager[None]:
     """A part of a kernel whose flops go to another row of the tally."""
     return Emitter.current.counting_into(row)
 

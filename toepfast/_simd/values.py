@@ -10,6 +10,7 @@ nothing that is not used: LLVM would drop the operation and keep its count.
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -82,8 +83,7 @@ def exact_product(a: Real, b: Real) -> tuple[Real, Real]:
     a, b = _to_common_width(a, b)
     Emitter.current.count(MULS, 2 * a.width)
     Emitter.current.count(ADDS, a.width)
-    # Numba gives its own flags, "contract" among them, to an operation that has none. This one is harmless.
-    rounded = Real(builder().fmul(a.value, b.value, flags=("arcp",)))
+    rounded = Real(builder().fmul(a.value, b.value))
     name = f"llvm.fma.{intrinsic_suffix(a.width)}"
     return rounded, Real(call_builtin(name, a.value.type, a.value, b.value, (-rounded).value))
 
@@ -126,7 +126,7 @@ class Real(Register):
         return _arithmetic("fdiv", other, self)
 
     def __neg__(self) -> Real:
-        return Real(builder().fneg(self.value))
+        return Real(builder().fneg(self.value, flags=("contract",)))
 
     def __abs__(self) -> Real:
         return Real(_call_intrinsic("fabs", self))
@@ -269,10 +269,22 @@ def select(condition: Condition, chosen: Number, otherwise: Number) -> Number:
     return from_parts(parts)
 
 
-def larger(a: Real, b: Real) -> Real:
-    """max(a, b) in each lane; b if either is NaN."""
-    result: Real = select(a > b, a, b)
-    return result
+def larger(a: Any, b: Any) -> Any:
+    """max(a, b) in each lane; b if either is NaN. It also takes floats, so one rule can serve both."""
+    if not isinstance(a, Real) and not isinstance(b, Real):
+        return a if a > b else b
+    a, b = _to_common_width(a, b)
+    return select(a > b, a, b)
+
+
+def smaller(a: Any, b: Any) -> Any:
+    """min(a, b), with the rules of `larger`."""
+    return -larger(-a, -b)
+
+
+def logarithm(a: Any) -> Any:
+    """The natural logarithm of a float, or of a Real of one lane. It only steers, and is not counted."""
+    return Real(_call_intrinsic("log", a)) if isinstance(a, Real) else math.log(a)
 
 
 def power_of_two_below(value: Real) -> Real:

@@ -36,7 +36,7 @@ import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, product
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -119,7 +119,7 @@ class _Variant:
     keywords: dict[str, int]
     only: str | None
     precisions: tuple[Precision, ...]
-    tally_row: int
+    tally_row: str
 
 
 # Indexed by opcode.
@@ -128,8 +128,8 @@ _variants: list[_Variant] = []
 
 def _check_keywords(body: Callable[..., None], choices: Mapping[str, Sequence[int]]) -> None:
     """Refuse a declaration that does not list the values of exactly the keyword-only parameters."""
-    parameters = inspect.signature(body).parameters.values()
-    keyword_only = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    code = body.__code__
+    keyword_only = list(code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount])
     if set(choices) != set(keyword_only):
         raise TypeError(
             f"{body.__name__} is declared with the keywords {list(choices)}, "
@@ -139,11 +139,9 @@ def _check_keywords(body: Callable[..., None], choices: Mapping[str, Sequence[in
 
 def _positional_annotations(body: Callable[..., None]) -> dict[str, type]:
     """The annotation of each parameter before the ``*``, checked to be one that a step can hold."""
-    hints = get_type_hints(body)
+    hints = inspect.get_annotations(body, eval_str=True)
     annotations = {}
-    for name, parameter in inspect.signature(body).parameters.items():
-        if parameter.kind is parameter.KEYWORD_ONLY:
-            continue
+    for name in body.__code__.co_varnames[: body.__code__.co_argcount]:
         if hints.get(name) not in _FIELD_COUNTS:
             known = ", ".join(annotation.__name__ for annotation in _FIELD_COUNTS)
             raise TypeError(f"parameter {name} of {body.__name__} must be annotated as one of {known}")

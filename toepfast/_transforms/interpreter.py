@@ -8,21 +8,19 @@ strip of sequences into scratch, the steps treat each group of W in place, and t
 That costs two more trips through the data, but fills every lane whatever the length.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from toepfast._core.arrays import Vector
 from toepfast._fft.engine import call_engine
-from toepfast._runtime.addresses import READABLE, WRITABLE, array_at, call_at, data_of, rest
-from toepfast._runtime.compiling import brief, internal, serial
-from toepfast._runtime.memory import stack_memory
-from toepfast._simd.arrays import Array, IndexArray, either
-from toepfast._simd.calls import integers_at, read_record
-from toepfast._simd.control import Index
-from toepfast._simd.staging import callee
+from toepfast._runtime.cpu import Precision
+from toepfast._runtime.memory import STACK_BYTES
+from toepfast._simd.arrays import Array, IndexArray, TaskShare, either, on_stack
+from toepfast._simd.calls import PythonObject, call, integers_at, numbers_at, read_record
+from toepfast._simd.control import Index, Integer, choose, lane_count, loop, scalar_bytes, when
+from toepfast._simd.staging import callee, job_kernel, object_kernel
 from toepfast._transforms.instructions import HEADER_FIELDS, STEP_FIELDS, Header
-from toepfast._transforms.lanes import GROUPS_AT, PITCH_AT, STRIPS_AT, WIDTH_AT, gather_strip, scatter_strip
+from toepfast._transforms.lanes import Strips, gather_strip, scatter_strip
 
 #: The opcode of an `EngineStep`. Those of the operations count up from 0.
 ENGINE = -1
@@ -54,19 +52,13 @@ class EngineStep(NamedTuple):
 
 
 class ShortCall(NamedTuple):
-    """The integers that `run_if_plain` needs."""
+    """The integers that `_run_if_plain` needs."""
 
     code_address: int
     n: int
     #: The `id` of `numpy.ndarray`, and that of the dtype.
     ndarray: int
     dtype: int
-
-
-# The offsets of the fields, as plain integers that Numba compiles in.
-_STEP_COUNT, _ARENA_SIZE, _, _TABLES_ADDRESS, _TABLES_SIZE, _CODE_SIZE = range(len(Header._fields))
-_CODE_ADDRESS, _N, _NDARRAY, _DTYPE = range(len(ShortCall._fields))
-_SHORT_CALL_FIELDS = len(ShortCall._fields)
 
 
 @callee
@@ -84,33 +76,26 @@ def run_engine_step(
     call_engine(step.engine, step.first_job + task, vector, vector, work, spectrum, twiddles, schedule)
 
 
-@internal
 def _run_steps(
-    tally: Vector | None,
-    task: int,
-    tasks: int,
-    code: Vector,
-    steps: range,
-    arena: Vector,
-    x: Vector,
-    y: Vector,
+    code: IndexArray,
+    arena: Array,
+    x: Array,
+    y: Array,
+    task: Integer = 0,
+    tasks: Integer = 1,
+    steps: tuple[Index, Index] | None = None,
 ) -> None:
-    tables = array_at(code[_TABLES_ADDRESS], (code[_TABLES_SIZE],), x)
-    for step in steps:
-        at = HEADER_FIELDS + step * STEP_FIELDS
-        call_at(code[at], tally, task, tasks, (code, at, arena, x, y, tables))
+    """Emit one task's share of a range of steps, or by default of all."""
+    header: Any = read_record(Header, code)
+    tables = numbers_at(header.tables_address, header.tables_size)
+    for step in loop(*(steps or (0, header.step_count))):
+        at = step * STEP_FIELDS + HEADER_FIELDS
+        call(code[at], task, tasks, code, at, arena, x, y, tables)
 
 
-@serial
+@job_kernel
 def run_sequences(
-    tally: Vector | None,
-    job: int,
-    tasks: int,
-    xs: Vector,
-    ys: Vector,
-    count: int,
-    scratch: Vector,
-    code: Vector,
+    job: Index, tasks: Index, xs: Array, ys: Array, count: Index, scratch: Array, code: IndexArray
 ) -> None:
     """Run one job of a program of the single layout, on `count` sequences that lie end to end.
 
@@ -119,70 +104,58 @@ def run_sequences(
     - One sequence: job ``step * tasks + task`` is one task's share of the loops of one step.
     - Several sequences: job ``task`` runs all steps on that task's share of them, with an arena of its own.
     """
-    arenas = array_at(scratch.ctypes.data, (scratch.nbytes // xs.itemsize,), xs)
-    if count == 1 and tasks > 1:
-        step, task = divmod(job, tasks)
-        _run_steps(tally, task, tasks, code, range(step, step + 1), arenas, xs, ys)
-        return
-    x_size = xs.size // count
-    y_size = ys.size // count
-    arena = rest(arenas, job * code[_ARENA_SIZE])
-    for item in range(job * count // tasks, (job + 1) * count // tasks):
-        _run_steps(
-            tally,
-            0,
-            1,
-            code,
-            range(code[_STEP_COUNT]),
-            arena,
-            rest(xs, item * x_size),
-            rest(ys, item * y_size),
-        )
+    is_shared = count.equals(1) & (tasks > 1)
+    with when(is_shared):
+        _run_steps(code, scratch, xs, ys, job % tasks, tasks, (job // tasks, job // tasks + 1))
+    with when(~is_shared):
+        arena = scratch.rest(job * read_record(Header, code).arena_size)
+        x_size, y_size = xs.size // count, ys.size // count
+        for item in loop(*TaskShare(job, tasks).part(count)):
+            _run_steps(code, arena, xs.rest(item * x_size), ys.rest(item * y_size))
 
 
-@serial
+@job_kernel
 def run_strips(
-    tally: Vector | None,
-    job: int,
-    tasks: int,
-    xs: Vector,
-    ys: Vector,
-    strips: Vector,
-    scratch: Vector,
-    code: Vector,
+    job: Index, tasks: Index, xs: Array, ys: Array, strips: IndexArray, scratch: Array, code: IndexArray
 ) -> None:
     """Run a program of the batched layout on this task's share of the `strips`. ys may be xs.
 
     The task's part of the scratch holds the groups of one strip, and then the arena.
     """
-    group_size = strips[PITCH_AT] * strips[WIDTH_AT]
-    lanes_size = strips[GROUPS_AT] * group_size
-    room = array_at(scratch.ctypes.data, (scratch.nbytes // xs.itemsize,), xs)
-    lanes = rest(room, job * (lanes_size + code[_ARENA_SIZE] * strips[WIDTH_AT]))
-    arena = rest(lanes, lanes_size)
-    for strip in range(job * strips[STRIPS_AT] // tasks, (job + 1) * strips[STRIPS_AT] // tasks):
-        for group in range(gather_strip(tally, xs, lanes, strips, strip)):
-            x = rest(lanes, group * group_size)
-            _run_steps(tally, 0, 1, code, range(code[_STEP_COUNT]), arena, x, x)
-        scatter_strip(tally, ys, lanes, strips, strip)
+    sizes: Any = read_record(Strips, strips)
+    group_size = sizes.pitch * lane_count()
+    lanes_size = sizes.groups * group_size
+    lanes = scratch.rest(job * (lanes_size + read_record(Header, code).arena_size * lane_count()))
+    for strip in loop(*TaskShare(job, tasks).part(sizes.strips)):
+        for group in loop(0, gather_strip(xs, lanes, strips, strip)):
+            x = lanes.rest(group * group_size)
+            _run_steps(code, lanes.rest(lanes_size), x, x)
+        scatter_strip(ys, lanes, strips, strip)
 
 
-@brief
-def run_if_plain(call_address: int, x: Any, y: Any, model: float) -> bool:
+def _run_if_plain(call_address: Index, x: PythonObject, y: PythonObject) -> Index:
     """Run a program whose arena fits the stack, if x and y are plain vectors for it. Returns whether it ran.
 
     A plain vector is a contiguous `numpy.ndarray` of the dtype and length in the `ShortCall` at that address.
-    y must be writable, and either the memory of x or apart from it. Of `model` only the type is used.
+    y must be writable, and either the memory of x or apart from it.
     """
-    call = array_at(call_address, (_SHORT_CALL_FIELDS,), np.int64)
-    n = call[_N]
-    x_data = data_of(x, call[_NDARRAY], call[_DTYPE], n, READABLE)
-    y_data = data_of(y, call[_NDARRAY], call[_DTYPE], n, WRITABLE)
-    xs = array_at(x_data, (n,), model)
-    if x_data == 0 or y_data == 0 or 0 < abs(x_data - y_data) < n * xs.itemsize:
-        return False
-    header = array_at(call[_CODE_ADDRESS], (HEADER_FIELDS,), np.int64)
-    code = array_at(call[_CODE_ADDRESS], (header[_CODE_SIZE],), np.int64)
-    arena = array_at(stack_memory(), (code[_ARENA_SIZE],), model)
-    _run_steps(None, 0, 1, code, range(code[_STEP_COUNT]), arena, xs, array_at(y_data, (n,), model))
-    return True
+    short: Any = read_record(ShortCall, integers_at(call_address, len(ShortCall._fields)))
+    x_data = x.vector_data(short.ndarray, short.dtype, short.n)
+    y_data = y.vector_data(short.ndarray, short.dtype, short.n, is_written=True)
+    distance, size = x_data - y_data, short.n * scalar_bytes()
+    are_apart = distance.equals(0) | (distance >= size) | (distance + size <= 0)
+    are_plain = ~x_data.equals(0) & ~y_data.equals(0) & are_apart
+    with when(are_plain):
+        header: Any = read_record(Header, integers_at(short.code_address, HEADER_FIELDS))
+        code, arena = (
+            integers_at(short.code_address, header.code_size),
+            on_stack(STACK_BYTES // scalar_bytes()),
+        )
+        _run_steps(code, arena, numbers_at(x_data, short.n), numbers_at(y_data, short.n))
+    return choose(are_plain, 1, 0)
+
+
+@cache
+def short_kernel(precision: Precision) -> Callable[..., int]:
+    """`_run_if_plain`, which takes None for the tally."""
+    return object_kernel(_run_if_plain, f"run_if_plain_{precision.dtype}", precision, nogil=False)

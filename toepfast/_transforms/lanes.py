@@ -25,7 +25,6 @@ from toepfast._core.arrays import Vector
 from toepfast._runtime.cpu import Precision
 from toepfast._simd.arrays import Array, IndexArray, Span
 from toepfast._simd.control import Index, Integer, lane_count, loop, when
-from toepfast._simd.staging import staged
 from toepfast._simd.values import transpose_reals
 
 # A strip of columns has this many groups, so that each visit to a row takes several cache lines, ...
@@ -61,7 +60,7 @@ class Strips(NamedTuple):
     strips_across: int = 0
 
 
-STRIPS_AT, GROUPS_AT, PITCH_AT, WIDTH_AT, *_ = range(len(Strips._fields))
+STRIPS_AT, GROUPS_AT, PITCH_AT, *_ = range(len(Strips._fields))
 _SLOTS_AT = len(Strips._fields)
 
 
@@ -183,7 +182,6 @@ class _Copy:
             self._copy_columns()
 
 
-@staged
 def gather_strip(xs: Array, lanes: Array, strips: IndexArray, strip: Index) -> Index:
     """Copy a strip of xs into the lanes. Returns the number of its groups."""
     copy = _Copy(xs, lanes, strips, strip, outwards=False)
@@ -191,7 +189,6 @@ def gather_strip(xs: Array, lanes: Array, strips: IndexArray, strip: Index) -> I
     return copy.groups()
 
 
-@staged
 def scatter_strip(ys: Array, lanes: Array, strips: IndexArray, strip: Index) -> None:
     """Copy the lanes into a strip of ys."""
     _Copy(ys, lanes, strips, strip, outwards=True).emit()

@@ -201,7 +201,7 @@ class VectorTransform:
         """The result, as a new array."""
         y = np.empty(self._t.n, self._dtype)
         short = self.short
-        if short is None or active_tally.get() is not None or not short.run(short.address, x, y, 0.0):
+        if short is None or active_tally.get() is not None or not short.run(None, short.address, x, y):
             self.general.into(x, y)
         return y
 

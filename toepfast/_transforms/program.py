@@ -28,7 +28,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -37,7 +36,7 @@ from toepfast._core.lazy import lazy
 from toepfast._fft.linking import engine_for
 from toepfast._fft.schedule import Schedule
 from toepfast._products.base import Product, check_count, each_vector
-from toepfast._runtime.addresses import ANY_OBJECT, start_of
+from toepfast._runtime.addresses import start_of
 from toepfast._runtime.compiling import undispatched
 from toepfast._runtime.cpu import FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, uncounted
@@ -49,9 +48,9 @@ from toepfast._transforms.interpreter import (
     EngineStep,
     ShortCall,
     run_engine_step,
-    run_if_plain,
     run_sequences,
     run_strips,
+    short_kernel,
 )
 from toepfast._transforms.lanes import GROUPS_AT, PITCH_AT, STRIPS_AT
 
@@ -97,7 +96,7 @@ def tasks_for(n: int) -> int:
 def _plain_kernel(kernel: Any, precision: Precision) -> Callable[..., None]:
     """`run_sequences` or `run_strips` without flop counting, callable without Numba's dispatch."""
     reals, integers = np.empty(0, precision.dtype), np.empty(0, np.int64)
-    example = (None, 0, 1, reals, reals, 1 if kernel is run_sequences else integers, np.empty(0), integers)
+    example = (None, 0, 1, reals, reals, 1 if kernel is run_sequences else integers, reals, integers)
     plain: Callable[..., None] = undispatched(kernel, example)
     return plain
 
@@ -105,13 +104,6 @@ def _plain_kernel(kernel: Any, precision: Precision) -> Callable[..., None]:
 @cache
 def _engine_step_address(precision: Precision, is_counted: bool) -> int:
     return instructions.step_address(run_engine_step, precision)
-
-
-@cache
-def _short_kernel(precision: Precision) -> Callable[..., bool]:
-    signature = (numba.int64, ANY_OBJECT, ANY_OBJECT, numba.from_dtype(precision.dtype))
-    kernel: Callable[..., bool] = run_if_plain.compile(signature)
-    return kernel
 
 
 @dataclass(eq=False)
@@ -168,7 +160,7 @@ class Program(Product):
         self, kernel: Any, phases: int, tasks: int, xs: Vector, ys: Vector, items: int | Vector, entries: int
     ) -> None:
         """Run ``phases * tasks`` jobs of `run_sequences` or `run_strips`, with so many entries of scratch."""
-        room = scratch(entries if self.precision is FLOAT64 else -(-entries // 2))
+        room = scratch(entries) if self.precision is FLOAT64 else scratch(-(-entries // 2)).view(np.float32)
         if active_tally.get() is not None:
             run_jobs(kernel, phases, tasks, xs, ys, items, room, self._counting_code)
         elif tasks == 1:
@@ -202,9 +194,9 @@ class Program(Product):
 class ShortProgram:
     """A program for one vector of n entries, to be called with the least overhead:
 
-        short.run(short.address, x, y, 0.0)
+        short.run(None, short.address, x, y)
 
-    That is `run_if_plain`: it checks x and y itself, counts no flops, and returns whether it ran.
+    It checks x and y itself, counts no flops, and returns whether it ran.
     """
 
     __slots__ = ("_held", "address", "run")
@@ -215,7 +207,7 @@ class ShortProgram:
         )
         self._held = program, call
         self.address = start_of(call)
-        self.run = _short_kernel(program.precision)
+        self.run = short_kernel(program.precision)
 
     @staticmethod
     def suits(program: Program) -> bool:

@@ -51,12 +51,17 @@ def scale(x: Array, factor: Real, out: Array) -> None:
         out[i] = x[i] * factor
 
 
-@kernel
-def add(x: Array, y: Array) -> None:
-    """y = x + y."""
+def emit_add(x: Array, y: Array) -> None:
+    """Emit y = x + y."""
     x, y = x.doubles(), y.doubles()
     for i in spans(x.size):
         y[i] = x[i] + y[i]
+
+
+@kernel
+def add(x: Array, y: Array) -> None:
+    """y = x + y."""
+    emit_add(x, y)
 
 
 @kernel

@@ -27,13 +27,14 @@ from toepfast.compat.batches import Batch, ColumnOrEdges, check_all_finite, read
 from toepfast.compat.driver import DropInDriver
 from toepfast.solvers import tolerances
 from toepfast.solvers.driver.fallback import Options
-from toepfast.solvers.framework.route import Case, Request, Trace, first_answer, is_logging, record
+from toepfast.solvers.framework.route import Case, Request, Route, Trace, first_answer, is_logging, record
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.messages import Caller, condition_warning, warn
 from toepfast.solvers.methods import SOLVE_METHODS
 from toepfast.solvers.plans import drop_in_fast_paths
 from toepfast.solvers.result import ConvergenceError, Solution, Status
 from toepfast.solvers.small.batch import NO_REPORTS, solve_one_small_system, solve_small_systems
+from toepfast.solvers.small.certified_cg import TOO_SLOW, is_certified_cg, solve_by_cg
 from toepfast.solvers.small.fast_paths import SMALL_KERNEL_FOR_ANY_RANK
 
 #: The text of a warning, or the condition that a singular matrix was shown to have.
@@ -51,16 +52,18 @@ class _Outcome(NamedTuple):
     failure: Solution | None = None
 
 
-def _solve_item(A: ToeplitzStructure, B: Vector, has_tried_kernel: bool) -> _Outcome | None:
-    """Solve for a vector or a block of columns. None if the input is not finite."""
+def _solve_item(A: ToeplitzStructure, B: Vector, tried: Route | None, trace: Trace) -> _Outcome | None:
+    """Solve for a vector or a block of columns. None if the input is not finite.
+
+    `tried` is a fast path that need not run again.
+    """
     b = B[:, 0] if B.shape[1:] == (1,) else B
     if not magnitudes(A.diagonals)[0] < math.inf and not np.isfinite(A.diagonals).all():
         return None
     columns = b.size // len(b)
-    trace: Trace = {}
     plan = drop_in_fast_paths(Case.of(A, columns))
-    if has_tried_kernel:
-        plan = tuple(route for route in plan if route is not SMALL_KERNEL_FOR_ANY_RANK)
+    if tried is not None:
+        plan = tuple(route for route in plan if route is not tried)
     if (answer := first_answer(plan, trace, A, b, None)[1]) is not None:  # which proves b finite
         return _Outcome(answer.x, answer.condition or None)
     if not np.isfinite(b).all():
@@ -73,10 +76,11 @@ def _solve_item(A: ToeplitzStructure, B: Vector, has_tried_kernel: bool) -> _Out
 
 
 @partial(shortcut, entries=1024, typed=False)
-def _starts_with_kernel(n: int, is_complex: bool, is_hermitian: bool, columns: int, is_batch: bool) -> bool:
-    """Whether the plan does so, as far as can be told without a look at the entries."""
-    plan = drop_in_fast_paths(Case(Kind.TOEPLITZ, n, is_complex, is_hermitian, columns), is_batch)
-    return plan[:1] == (SMALL_KERNEL_FOR_ANY_RANK,)
+def _first_route(n: int, is_complex: bool, is_hermitian: bool, columns: int, is_batch: bool) -> Route | None:
+    """The first fast path for a full matrix, if it is one that needs no operator: the small kernel, or CG."""
+    case = Case(Kind.TOEPLITZ, n, is_complex, is_hermitian, columns, (n - 1, n - 1) if n > 1 else None)
+    route = next(iter(drop_in_fast_paths(case, is_batch)), None)
+    return route if route is SMALL_KERNEL_FOR_ANY_RANK or (route and is_certified_cg(route)) else None
 
 
 def _index_of(item: int, batch: Batch) -> tuple[int, ...]:
@@ -98,7 +102,9 @@ def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
     if c is not c_or_cr and not (is_plain_vector(r, REAL) and r.size == b.size):
         return None
     n = b.size
-    if has_tried_kernel := _starts_with_kernel(n, False, r is None, 1, False):
+    tried = _first_route(n, False, r is None, 1, False)
+    trace: Trace = {}
+    if tried is SMALL_KERNEL_FOR_ANY_RANK:
         x = np.empty(n)
         verdict = solve_one_small_system(c, r, b, x, NO_REPORTS, tolerances.LOADING * n)
         if is_logging():
@@ -107,9 +113,17 @@ def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
             warn(_text_of(verdict))
         if verdict >= 0:
             return x
+    elif tried is not None and c.item(-1):
+        x, steps, _ = solve_by_cg(c, n - 1, b, tried.steps, None)
+        if steps == TOO_SLOW or (steps >= 0 and is_logging()):
+            record(trace, tried, "answered" if steps >= 0 else "failed")
+        if steps >= 0:
+            return x
+    else:
+        tried = None
     if r is not None and not math.isfinite(r.item(0)):  # which is not among the diagonals
         return None
-    if (outcome := _solve_item(ToeplitzStructure.from_edges(c, r), b, has_tried_kernel)) is None:
+    if (outcome := _solve_item(ToeplitzStructure.from_edges(c, r), b, tried, trace)) is None:
         return None
     if outcome.failure is not None:
         raise _failure(outcome.failure, ())
@@ -143,8 +157,9 @@ def _solve_batch(
     warnings: dict[int, _Warning] = {}
     columns, is_batch = (k * items, False) if batch.has_one_matrix else (k, True)
     sizes = n, xs.dtype != REAL, batch.rs is None, columns, is_batch
-    has_tried_kernel = bool(xs.size) and _starts_with_kernel(*sizes)
-    if has_tried_kernel:
+    tried = None
+    if xs.size and _first_route(*sizes) is SMALL_KERNEL_FOR_ANY_RANK:
+        tried = SMALL_KERNEL_FOR_ANY_RANK
         loading = tolerances.LOADING * n
         verdicts = solve_small_systems(batch.cs, batch.rs, batch.operands, batch.which, xs, loading=loading)
         if is_logging():
@@ -159,7 +174,7 @@ def _solve_batch(
     if check_finite and pending.size:
         check_all_finite(c_or_cr, b, "b")
     if len(pending) > 1 and batch.has_one_matrix:
-        outcome = _solve_item(batch.matrix_of(0), batch.all_columns(), has_tried_kernel)
+        outcome = _solve_item(batch.matrix_of(0), batch.all_columns(), tried, {})
         if outcome is not None and outcome.failure is None:
             if outcome.warning is not None:
                 warn(_text_of(outcome.warning))
@@ -167,7 +182,7 @@ def _solve_batch(
 
     failures = {}
     for item in pending.tolist():
-        outcome = _solve_item(batch.matrix_of(item), batch.operands[batch.which[item, 2]], has_tried_kernel)
+        outcome = _solve_item(batch.matrix_of(item), batch.operands[batch.which[item, 2]], tried, {})
         if outcome is None:
             failures[item] = Status.BREAKDOWN
         elif outcome.failure is not None:

@@ -20,7 +20,7 @@ _DTYPES = tuple(map(np.dtype, (np.float64, np.float32, np.complex128, np.complex
 _current_tally = active_tally.get
 
 
-def _never(address: int, x: object, y: object, model: float) -> bool:
+def _never(tally: None, address: int, x: object, y: object) -> int:
     """In place of `ShortProgram.run`, for a transform that has none."""
     return False
 
@@ -55,7 +55,7 @@ class Plan:
     kind: str
     norm: str | None
     dtype: np.dtype
-    _run: Callable[[int, object, object, float], bool]
+    _run: Callable[[None, int, object, object], int]
     _address: int
 
     def __init__(self, n: int, type: int, kind: str, norm: str | None, dtype: np.dtype) -> None:
@@ -78,7 +78,7 @@ class Plan:
     def __call__(self, x: ArrayLike, out: Vector | None = None) -> Vector:
         """Transform x along its last axis, into `out` if that is given. Returns the result."""
         y = np.empty(self.n, self.dtype) if out is None else out
-        if _current_tally() is None and self._run(self._address, x, y, 0.0):
+        if _current_tally() is None and self._run(None, self._address, x, y):
             return y
         return self._apply(x, out)
 

@@ -156,7 +156,7 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
             run, address, scratch, _ = short
             y = np.empty(self.shape[0], self.dtype)
             room = scratch_and_address(scratch)
-            if run(address, room[1], x, y, 0.0):
+            if run(None, address, room[1], x, y):
                 return y
         if type(x) is np.ndarray and (
             x.ndim == 1 or (x.ndim == 2 and type(self).dot is StructuredOperator.dot)

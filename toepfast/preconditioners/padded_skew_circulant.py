@@ -30,13 +30,13 @@ from toepfast._structures.base import HalfPlaneBounds, Structure
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._structures.two_level import TwoLevelStructure
 
-# Cutting the diagonals off at t[n - 1] changes each eigenvalue of the embedding by about |t[n - 1]|. The
-# embedding is used if that is at most this share of the least eigenvalue. The share is empirical.
-_HARMLESS_RIPPLE = 0.02
+#: Cutting the diagonals off at t[n - 1] changes each eigenvalue of the embedding by about |t[n - 1]|. The
+#: embedding is used if that is at most this share of the least eigenvalue. The share is empirical.
+HARMLESS_RIPPLE = 0.02
 
-# The weights of the diagonals are min(1, slope (1 - |k| / n)).
-_DE_LA_VALLEE_POUSSIN_SLOPE = 2.0
-_FEJER_SLOPE = 1.0
+#: The weights of the diagonals are min(1, slope (1 - |k| / n)).
+DE_LA_VALLEE_POUSSIN_SLOPE = 2.0
+FEJER_SLOPE = 1.0
 
 
 class PaddedInverse(NamedTuple):
@@ -52,14 +52,14 @@ def embedded_inverse(A: ToeplitzStructure, bounds: HalfPlaneBounds) -> Product |
     if embedding is None or bounds.least <= NEGLIGIBLE * bounds.largest:
         return None
     diagonals = A.diagonals
-    if max(abs(diagonals[0]), abs(diagonals[-1])) > _HARMLESS_RIPPLE * bounds.least:
+    if max(abs(diagonals[0]), abs(diagonals[-1])) > HARMLESS_RIPPLE * bounds.least:
         return None
     inverse = embedding.copy()
     invert_eigenvalues(inverse.spectrum, bounds.largest, A.is_hermitian_to_rounding)
     return inverse
 
 
-def _padded_size(n: int) -> int:
+def padded_size(n: int) -> int:
     """n and its padding, which is empirical."""
     return n + n // 64 + 16
 
@@ -72,7 +72,7 @@ def _weighted_skew_circulant(A: Structure, slope: float) -> tuple[Product, Convo
 
 @_weighted_skew_circulant.register
 def _on_one_level(A: ToeplitzStructure, slope: float) -> tuple[Product, ConvolutionProduct]:
-    size = fast_skew_size(_padded_size(A.shape[0]), A.dtype)
+    size = fast_skew_size(padded_size(A.shape[0]), A.dtype)
     column = wrap_diagonals(A.diagonals, size, -1, constant=0.0, fejer=slope)
     product = ConvolutionProduct.of_leading_block(column, A.shape)
     return product, product
@@ -86,7 +86,7 @@ def _on_two_levels(A: TwoLevelStructure, slope: float) -> tuple[Product, Convolu
         ramp: Vector = np.minimum(1, slope * (1 - distances / A.image_shape[axis]))
         return ramp
 
-    height, pitch = map(_padded_size, A.image_shape)
+    height, pitch = map(padded_size, A.image_shape)
     helical = HelicalProduct(
         A.support * np.outer(weights(0), weights(1)), A.image_shape, pitch, height * pitch
     )
@@ -96,7 +96,7 @@ def _on_two_levels(A: TwoLevelStructure, slope: float) -> tuple[Product, Convolu
 def padded_inverse(A: Structure) -> PaddedInverse:
     """The second choice if it is definite, and otherwise the third."""
     diagonal = complex(A.entries[A.diagonal_index()])
-    for slope in (_DE_LA_VALLEE_POUSSIN_SLOPE, _FEJER_SLOPE):
+    for slope in (DE_LA_VALLEE_POUSSIN_SLOPE, FEJER_SLOPE):
         product, convolution = _weighted_skew_circulant(A, slope)
         least, largest = HalfPlaneBounds.of_spectrum(convolution.spectrum, diagonal)
         if least > NEGLIGIBLE * largest:
@@ -106,5 +106,5 @@ def padded_inverse(A: Structure) -> PaddedInverse:
     invert_eigenvalues(convolution.spectrum, largest, A.is_hermitian_to_rounding)
     # Each Fejer mean is a Rayleigh quotient of A, so it is at most |A|, and 2 F(n) - F(n / 2) is at most 3
     # |A|.
-    overshoot = 3 if slope == _DE_LA_VALLEE_POUSSIN_SLOPE else 1
+    overshoot = 3 if slope == DE_LA_VALLEE_POUSSIN_SLOPE else 1
     return PaddedInverse(product, largest / overshoot)

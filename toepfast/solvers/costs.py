@@ -83,6 +83,8 @@ CHEAP_PROBE_ORDER = 256
 MANY_COLUMNS = 4
 #: A fast path is one call that Ctrl-C cannot stop, and it saves under a millisecond. So none costs more.
 DEAREST_FAST_PATH = 50e6
+#: CG runs in one call up to so many real unknowns. Beyond that its products are long enough for threads.
+LARGEST_CERTIFIED_CG = 64_000
 #: The drop-in runs the small kernel on the user's arrays, which saves about this much of checks and copies.
 DROP_IN_SAVING = 8e3
 #: In a batch, threads share the small kernel's systems. It is taken to run so many times as fast.
@@ -209,6 +211,7 @@ small_formula = Model("small_formula", lambda n, k, g: (1, g, n, n * n, g * n * 
 small_blocks = Model("small_blocks", lambda n, k, p: (1, n * p, n * p * p, n * n, n * n * p, k * n * n))
 dense = Model("dense", lambda n, k, g: (1, n * n, n**3, g * n * n, g * n**3, k * n * n))
 cg = Model("cg", lambda n, k, s: (1, _n_log_n(n), k, k * s, k * s * _n_log_n(n)))
+certified_cg = Model("certified_cg", lambda n, k, s: (1, k, k * n, k * s, k * s * _n_log_n(n)))
 gmres = Model("gmres", lambda n, k, s: (*cg.terms(n, k, s), k * s * min(s, longest_cycle(n)) * n))
 block_cg = Model("block_cg", lambda n, k, p, s: (*cg.terms(n, k, s), n * p * p, k * s * n * p))
 grid_cg = Model("grid_cg", cg.terms)
@@ -245,6 +248,14 @@ def steps_within(kind: Kind, is_complex: bool, n: int, p: int, is_cg: bool, solv
         return total if is_cg else total + gmres(is_complex, n, solves, steps) - plain
 
     return 0 if cost(1) > limit else bisect_right(range(1, MOST_DEFAULT_STEPS + 1), limit, key=cost)
+
+
+def certified_steps_within(is_complex: bool, n: int, k: int, limit: float) -> int:
+    """`steps_within` for CG in one call, which has no threads, and makes no inverse for many columns."""
+    if n * (1 + is_complex) > LARGEST_CERTIFIED_CG or k >= MANY_COLUMNS:
+        return 0
+    cost = partial(certified_cg, is_complex, n, k)
+    return bisect_right(range(1, MOST_DEFAULT_STEPS + 1), min(limit, DEAREST_FAST_PATH), key=cost)
 
 
 def refining(is_complex: bool, n: int, k: int) -> float:
@@ -294,6 +305,7 @@ FACTORS: dict[int, dict[str, tuple[tuple[float, ...], ...]]] = {
         "small_blocks": ((1.4e4, 14, 0.78, 0.33, 0.21, 0.38), (1.4e4, 21, 3, 0.24, 1.2, 2.2)),
         "dense": ((2.7e4, 2.3, 0.022, 1.1, 0.015, 0.34), (2.8e4, 12, 0.076, 3.8, 0.071, 1.1)),
         "cg": ((1.8e4, 4.1, 9.9e4, 0, 1.3), (0, 12, 1.6e5, 0, 2.7)),
+        "certified_cg": ((1e4, 2e3, 3, 100, 0.4), (1e4, 2e3, 6, 100, 0.8)),
         "gmres": ((2900, 4.3, 1.1e5, 2800, 2, 0.1), (0, 9.5, 2.1e5, 0, 4.3, 0.52)),
         "block_cg": ((9.6e4, 5.8, 2.9e4, 2800, 1.5, 2, 0.97), (8.7e4, 6.7, 5.5e4, 4300, 2.5, 4.4, 3.7)),
         "grid_cg": ((3.2e5, 23, 3e5, 1.5e4, 3), (4.2e5, 39, 3.2e5, 5.4e4, 7)),
@@ -317,6 +329,7 @@ FACTORS: dict[int, dict[str, tuple[tuple[float, ...], ...]]] = {
         "small_blocks": ((1.4e4, 10, 0.43, 0.41, 0.061, 0.26), (1.5e4, 25, 1.4, 0.7, 0.36, 0.85)),
         "dense": ((2.7e4, 2.4, 0.0086, 1.4, 0.0065, 0.19), (2.9e4, 9.5, 0.034, 2.9, 0.024, 0.57)),
         "cg": ((2.3e4, 1.7, 8.7e4, 450, 0.52), (1.5e4, 5.2, 1.3e5, 0, 1.2)),
+        "certified_cg": ((1e4, 2e3, 3, 100, 0.4), (1e4, 2e3, 6, 100, 0.8)),
         "gmres": ((0, 2.7, 1.2e5, 3200, 0.84, 0.068), (0, 6.2, 1.6e5, 670, 2, 0.39)),
         "block_cg": ((9.4e4, 3.5, 3.5e4, 2600, 0.61, 0.9, 0.81), (1.1e5, 4.6, 2.6e4, 3700, 1.2, 2, 1.7)),
         "grid_cg": ((4.2e5, 9.3, 2e5, 1.4e4, 1.4), (3.8e5, 16, 2.3e5, 5.5e4, 3.6)),
@@ -341,6 +354,7 @@ FACTORS: dict[int, dict[str, tuple[tuple[float, ...], ...]]] = {
         "small_blocks": ((1.4e4, 15, 0, 0.19, 0.04, 0.17), (1.5e4, 31, 0.15, 0.45, 0.17, 0.44)),
         "dense": ((2.7e4, 2.5, 0.0089, 1.5, 0.0059, 0.18), (2.9e4, 10, 0.035, 2.7, 0.024, 0.51)),
         "cg": ((1.8e4, 1.2, 8.7e4, 7e2, 0.3), (3.1e4, 3.4, 1e5, 0, 0.67)),
+        "certified_cg": ((1e4, 2e3, 3, 100, 0.4), (1e4, 2e3, 6, 100, 0.8)),
         "gmres": ((0, 2.3, 1.2e5, 2e3, 0.51, 0.072), (0, 5.3, 1.4e5, 56, 1.2, 0.19)),
         "block_cg": ((8.4e4, 4, 4.8e4, 2500, 0.49, 1.1, 0.86), (7.1e4, 6.5, 6.3e4, 2700, 0.62, 1.7, 1.9)),
         "grid_cg": ((4.3e5, 8.6, 1.6e5, 1.5e4, 0.92), (5.1e5, 9.9, 1.9e5, 5.5e4, 2.8)),

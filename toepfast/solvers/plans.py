@@ -44,6 +44,7 @@ from toepfast.solvers.schur.blocks import BY_STEPS, BY_TREE, BlockRoutes
 from toepfast.solvers.schur.ladder import DAMPED_NORMAL_GMRES, NORMAL_GMRES
 from toepfast.solvers.schur.reflections import DOUBLE_DOUBLE, HEAD_AND_TREE, ONE_TREE
 from toepfast.solvers.small import fast_paths as small
+from toepfast.solvers.small.certified_cg import certified_cg_route, is_certified_cg
 
 Routes: TypeAlias = Iterator[Route]
 
@@ -126,7 +127,8 @@ def solve_plan(case: Case) -> Routes:
         ends_densely = case.kind not in SCALAR_KINDS and case.n <= costs.LARGEST_DENSE
         yield from _if(case.is_hermitian, budgeted(CHOSEN_CG, costs.MOST_DEFAULT_STEPS, predicts=False))
         yield budgeted(CHOSEN_GMRES, costs.MOST_DEFAULT_STEPS, declines_graded=ends_densely)
-    yield from (route for route in _in_turn(case, False) if route.name not in [fast.name for fast in first])
+    has_run = [route.name for route in first if not is_certified_cg(route)]
+    yield from (route for route in _in_turn(case, False) if route.name not in has_run)
 
 
 @_planned
@@ -142,8 +144,12 @@ def fast_paths(case: Case, saving: float = 0, speedup: float = 1) -> Routes:
             routes[0] = small.SMALL_KERNEL
         elif cost.kernel < cost.gko:  # for a graded or nearly singular matrix, which the formula declines
             routes.insert(1, small.SMALL_KERNEL)
+    cheapest = min(cost.kernel, cost.formula, cost.dense)
+    if case.kind is Kind.TOEPLITZ and case.is_hermitian and not case.has_zero_diagonal:
+        direct = min((cost.kernel - saving) / speedup, cheapest, cost.first)
+        steps = costs.certified_steps_within(case.is_complex, case.n, case.columns, direct + saving)
+        yield from _if(steps >= costs.EASY_STEPS, certified_cg_route(steps))
     if routes:
-        cheapest = min(cost.kernel, cost.formula, cost.dense)
         yield from map(as_fast_path, _iteration(case, case.is_hermitian, cheapest))
     yield from routes
 

@@ -4,8 +4,8 @@ A column is refined while it is above its target and its residual still halves. 
 test of `toepfast.solvers.framework.convergence`. One that is not, or that would need scaling, is left to be
 solved alone.
 
-`_refine` is the one text of that loop. If A and its inverse have routines, it is compiled, and takes one
-column at a time. Otherwise Python runs it on a chunk of columns, which suits LAPACK and threads.
+If A and its inverse have routines, a kernel takes one column at a time. Otherwise Python takes a chunk of
+columns, which suits LAPACK and threads. `judge_columns` decides for both.
 
 This loop, like the kernel for small systems, leaves a *report* of a few doubles on each column.
 
@@ -26,16 +26,17 @@ import numpy as np
 from toepfast._core.arrays import Vector, kernel_ready
 from toepfast._core.progress import in_parts, items_per_call
 from toepfast._products.base import Product, reversed_input, routines_for_a_loop
-from toepfast._products.routines import Routine, multiply, whole_lines
-from toepfast._runtime.addresses import array_at, section, start_of
-from toepfast._runtime.compiling import portable, serial, undispatched
-from toepfast._runtime.flop_counts import Tally, active_tally
+from toepfast._products.routines import Routine, run_routine, whole_lines
+from toepfast._runtime.addresses import start_of
+from toepfast._runtime.compiling import undispatched
+from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Cell
-from toepfast._simd.arrays import Array
-from toepfast._simd.control import Index, choose, loop, when
-from toepfast._simd.staging import job_kernel, with_tally
+from toepfast._simd.arrays import Array, TaskShare
+from toepfast._simd.calls import as_entries, integers_at
+from toepfast._simd.control import Index, choose, loop, repeat_while, when
+from toepfast._simd.staging import counting_as, job_kernel, kernel
 from toepfast._simd.values import Real, select
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
@@ -60,8 +61,11 @@ _LARGEST_BLOCK_EXPONENT = 700
 # The integers in `SolverRoutines.words`.
 _WORDS = 7
 
-#: When to stop refining a column, and when to accept it: the arguments of `judge_columns` from |A| on.
-Rule = tuple[float, float, float, float, float, float]
+#: When to stop refining a column, and when to accept it. The entries are |A|; the backward error to aim for,
+#: and the one to accept; `rtol`; the largest condition to accept; and 1 if b* A^-1 b is wanted, for a
+#: Hermitian A.
+#: The form is reported as b* x + x* r, which errs only by the square of x's error.
+Rule = Vector
 RULE_SIZE = 6
 
 
@@ -73,12 +77,14 @@ def make_rule(
 ) -> Rule:
     """The rule that aims for the backward error `target`, or else for `rtol`."""
     limits = (target, tolerances.BACKWARD_ERROR, 0.0) if rtol is None else (0.0, 0.0, rtol)
-    return float(matrix_norm), *limits, largest_condition, 0.0
+    return np.array((matrix_norm, *limits, largest_condition, 0.0))
 
 
 def rule_for_forms(rule: Rule) -> Rule:
     """The rule that also reports b* A^-1 b, which needs no more than an x that is accepted."""
-    return rule[0], tolerances.SAFE_BACKWARD_ERROR, *rule[2:-1], 1.0
+    changed = rule.copy()
+    changed[1], changed[-1] = tolerances.SAFE_BACKWARD_ERROR, 1.0
+    return changed
 
 
 def _rule_for(inverse: Inverse, rtol: float | None) -> Rule:
@@ -87,25 +93,11 @@ def _rule_for(inverse: Inverse, rtol: float | None) -> Rule:
     return make_rule(inverse.matrix_norm, tolerances.BACKWARD_ERROR, rtol, LARGEST_UNSCALED)
 
 
-@job_kernel
-def judge_columns(
-    step: Index,
-    bs: Array,
-    rs: Array,
-    xs: Array,
-    reports: Array,
-    matrix_norm: Real,
-    target: Real,
-    backward_error: Real,
-    rtol: Real,
-    largest_condition: Real,
-    wants_form: Real,
-) -> Index:
-    """Make r = b - r, from r = A x, and report on each column. Returns how many are worth another step.
-
-    `target` is the backward error to aim for, and `backward_error` the one to accept. If `wants_form` is 1, A
-    must be Hermitian, and b* A^-1 b is reported as b* x + x* r. That errs only by the square of x's error.
-    """
+def judge_columns(step: Index, bs: Array, rs: Array, xs: Array, reports: Array, rule: Array) -> Index:
+    """Make r = b - r, from r = A x, and report on each column. Returns how many are worth another step."""
+    matrix_norm, target, backward_error, rtol, largest_condition, wants_form = (
+        rule[k] for k in range(RULE_SIZE)
+    )
     count = reports.size // REPORT_SIZE
     n = bs.size // count
     unfinished = Cell(Index.of(0))
@@ -137,75 +129,54 @@ def judge_columns(
     return unfinished.value
 
 
-_add = with_tally(blas1.add)
+_judge_from_python, _judge = kernel(judge_columns), counting_as("judge_columns", judge_columns)
 
 
-@portable
-def _refine(
-    tally: Tally | None,
-    product: Any,
-    inverse: Any,
-    rule: Rule,
-    vectors: tuple[Vector, Vector, Vector, Vector],
-    reports: Vector,
-) -> None:
-    """Solve for the columns that lie end to end in b. The other vectors are x, and two for work."""
-    b, x, r, correction = vectors
-    count = reports.size // REPORT_SIZE
-    multiply(tally, inverse, b, x, count)
-    for step in range(1, MOST_STEPS + 1):
-        multiply(tally, product, x, r, count)
-        if not judge_columns(tally, step, b, r, x, reports, *rule) or step == MOST_STEPS:
-            return
-        multiply(tally, inverse, r, correction, count)
-        _add(tally, correction, x)
-
-
-@serial
+@job_kernel
 def refine_columns(
-    tally: Tally | None,
-    job: int,
-    tasks: int,
-    words: int,
-    data: int,
-    bs: Vector,
-    xs: Vector,
-    reports: Vector,
-    room: Vector,
-    matrix_norm: float,
-    target: float,
-    backward_error: float,
-    rtol: float,
-    largest_condition: float,
-    wants_form: float,
-) -> int:
-    """`_refine` for one task's share of the columns. Returns how many were not accepted.
+    job: Index,
+    tasks: Index,
+    words: Index,
+    data: Index,
+    bs: Array,
+    xs: Array,
+    reports: Array,
+    room: Array,
+    rule: Array,
+) -> Index:
+    """Solve for one task's share of the columns. Returns how many were not accepted.
 
-    `words` is `SolverRoutines.words`, and `data` is added to the routines' own. The
-    `Rule` comes apart, since a parallel loop takes no tuple inside a tuple.
+    `words` is `SolverRoutines.words`, and `data` is added to the routines' own.
     """
-    rule = matrix_norm, target, backward_error, rtol, largest_condition, wants_form
-    fields = array_at(words, (_WORDS,), np.int64)
+    fields = integers_at(words, _WORDS)
+    matrix, inverse = ((fields[first], data + fields[first + 1]) for first in (0, 2))
     n, vector_doubles, task_doubles = fields[4], fields[5], fields[6]
-    own_room = np.int64(section(room, job * task_doubles, task_doubles).ctypes.data)
-    r, correction = array_at(own_room, (n,), bs), array_at(own_room + 8 * vector_doubles, (n,), bs)
-    spare, spare_doubles = own_room + 16 * vector_doubles, task_doubles - 2 * vector_doubles
-    matrix = fields[0], data + fields[1], spare, spare_doubles
-    inverse = fields[2], data + fields[3], spare, spare_doubles
-    count = reports.size // REPORT_SIZE
-    rejected = 0
-    for column in range(job * count // tasks, (job + 1) * count // tasks):
-        vectors = section(bs, column * n, n), section(xs, column * n, n), r, correction
-        report = section(reports, column * REPORT_SIZE, REPORT_SIZE)
-        _refine(tally, matrix, inverse, rule, vectors, report)
-        rejected += math.isnan(report[ERROR])
-    return rejected
+    own_room = room.section(job * task_doubles, task_doubles)
+    r, correction = (
+        as_entries(own_room.rest(k * vector_doubles), bs.is_complex).section(0, n) for k in (0, 1)
+    )
+    spare = own_room.rest(2 * vector_doubles)
+    rejected = Cell(Index.of(0))
+    for column in loop(*TaskShare(job, tasks).part(reports.size // REPORT_SIZE)):
+        b, x = bs.section(column * n, n), xs.section(column * n, n)
+        report = reports.section(column * REPORT_SIZE, REPORT_SIZE)
+        run_routine(*inverse, b, x, spare)
+        step = Cell(Index.of(1))
+        for _ in repeat_while(lambda: step.value <= MOST_STEPS):  # noqa: B023 (it is called at once)
+            run_routine(*matrix, x, r, spare)
+            goes_on = (_judge(step.value, b, r, x, report, rule) > 0) & (step.value < MOST_STEPS)
+            with when(goes_on):
+                run_routine(*inverse, r, correction, spare)
+                blas1.emit_add(correction, x)
+            step.value = choose(goes_on, step.value + 1, MOST_STEPS + 1)
+        rejected.value += choose(report[ERROR] >= 0, 0, 1)
+    return rejected.value
 
 
 def sample_arguments(dtype: np.dtype) -> tuple[object, ...]:
     """Arguments that select the form of `refine_columns` that counts no flops. Only their types matter."""
     vector, doubles = np.empty(0, dtype), np.empty(0)
-    return None, 0, 1, 0, 0, vector, vector, doubles, doubles, *make_rule(1.0, 1.0)
+    return None, 0, 1, 0, 0, vector, vector, doubles, doubles, doubles
 
 
 @cache
@@ -251,11 +222,11 @@ class CompiledSolver:
             room = scratch(routines.scratch)
             tally = active_tally.get()
             refine = refine_columns if tally is not None else _plain_refine_columns(bs.dtype)
-            return reports, not refine(tally, 0, 1, *leading, bs, xs, reports, room, *rule)
+            return reports, not refine(tally, 0, 1, *leading, bs, xs, reports, room, rule)
         for part in in_parts("Columns", count, items_per_call(25 * n, least=2)):
             parts = [array.reshape(count, -1)[part].ravel() for array in (bs, xs, reports)]
             tasks = worker_count(min(parts[0].size // n, parts[0].size // costs.ENTRIES_PER_WORKER))
-            run_jobs(refine_columns, 1, tasks, *leading, *parts, scratch(tasks * routines.scratch), *rule)
+            run_jobs(refine_columns, 1, tasks, *leading, *parts, scratch(tasks * routines.scratch), rule)
         return reports, not np.isnan(reports[ERROR::REPORT_SIZE]).any()
 
 
@@ -285,16 +256,16 @@ def compiled_solver(
 def refine_in_python(
     product: Product, inverse: Product, rule: Rule, bs: Vector, xs: Vector, reports: Vector
 ) -> None:
-    """`_refine` for products that have no routines."""
+    """`refine_columns` for products that have no routines."""
+    count, rs, corrections = reports.size // REPORT_SIZE, np.empty_like(bs), np.empty_like(bs)
     with np.errstate(all="ignore"):
-        _refine(
-            active_tally.get(),
-            product,
-            inverse,
-            rule,
-            (bs, xs, np.empty_like(bs), np.empty_like(bs)),
-            reports,
-        )
+        inverse.apply(bs, xs, count)
+        for step in range(1, MOST_STEPS + 1):
+            product.apply(xs, rs, count)
+            if not _judge_from_python(step, bs, rs, xs, reports, rule) or step == MOST_STEPS:
+                return
+            inverse.apply(rs, corrections, count)
+            blas1.add(corrections, xs)
 
 
 def refine_rows(product: Product, inverse: Product, rule: Rule, bs: Vector, xs: Vector) -> Vector:

@@ -17,7 +17,7 @@ from toepfast.solvers import costs, tolerances
 from toepfast.solvers.direct.dense import DENSE
 from toepfast.solvers.direct.multicolumn_refinement import refine_block
 from toepfast.solvers.driver.least_residual import LeastResidual
-from toepfast.solvers.framework.convergence import IterationState
+from toepfast.solvers.framework.convergence import IterationState, history_with_column
 from toepfast.solvers.framework.norms import condition_shown_by
 from toepfast.solvers.framework.route import (
     NO_INVERSE,
@@ -124,15 +124,6 @@ def _outcome(status: Status, steps: int) -> str:
     if status is Status.CONVERGED:
         return f"answered in {taken}" if steps else "answered"
     return f"failed after {taken} ({status})" if steps else f"failed ({status})"
-
-
-def _with_column(history: Vector, k: int, residuals: Vector) -> Vector:
-    """The residual norms of a block, with new ones for column k. Each column repeats its last to the end."""
-    if len(residuals) > len(history):
-        history = np.pad(history, [(0, len(residuals) - len(history)), (0, 0)], "edge")
-    history[:, k] = residuals[-1]
-    history[: len(residuals), k] = residuals
-    return history
 
 
 class Driver:
@@ -271,7 +262,7 @@ class Driver:
             alone[k] = column
             xs[k] = column.x
             errors[k] = column.backward_error
-            history = _with_column(history, k, column.residuals)
+            history = history_with_column(history, k, column.residuals)
 
         failed = (k for k, column in alone.items() if not column.converged)
         worst = next(failed, int(errors.argmax()))

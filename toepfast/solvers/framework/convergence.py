@@ -7,19 +7,21 @@ if that disagrees. The backward error is always
     |r| / (|A| |x| + |b|),    in 2-norms.
 
 The compiled loops for small systems and for blocks have no `IterationState`, but judge by the same functions:
-`meets_tolerance` and `condition_shown`. Those take floats, or the stand-ins of a staged kernel.
+`meets_tolerance`, `condition_shown` and `Goal`. Those take floats, or the stand-ins of a staged kernel.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.progress import next_bar, report_progress
 from toepfast._products.base import Product
-from toepfast._runtime.compiling import portable
 from toepfast._runtime.memory import aligned
+from toepfast._simd.values import larger, smaller
 from toepfast._vectors import blas1
 from toepfast._vectors.blas1 import norm
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
@@ -33,12 +35,12 @@ STEPS_BETWEEN_QUESTIONS = 8
 _LARGEST_NORM_EXPONENT = 850
 
 
-def backward_error_to_aim_for(condition: float, floor: float = tolerances.ROUNDED_SOLUTION) -> float:
+def backward_error_to_aim_for(condition: Any, floor: float = tolerances.ROUNDED_SOLUTION) -> Any:
     """The error of x is up to the condition times the backward error, so a sensitive x needs a smaller one.
 
     `floor` is the least that rounding lets a method reach.
     """
-    return min(max(tolerances.TARGET_FORWARD_ERROR / condition, floor), tolerances.SAFE_BACKWARD_ERROR)
+    return smaller(tolerances.SAFE_BACKWARD_ERROR, larger(floor, tolerances.TARGET_FORWARD_ERROR / condition))
 
 
 def tightened_if_small(backward_error: float, n: int) -> float:
@@ -56,15 +58,32 @@ def condition_shown(matrix_norm: Any, x_norm: Any, b_norm: Any, r_norm: Any) -> 
     return matrix_norm * x_norm / (b_norm + r_norm)
 
 
-#: When a cycle ends: |A| and |b|, a relative tolerance and a backward error as above, and a ceiling on |r|.
-Goal = tuple[float, float, float, float, float]
+class Goal(NamedTuple):
+    """When a cycle ends. The fields are floats, or the stand-ins of a staged kernel."""
+
+    matrix_norm: Any
+    b_norm: Any
+    #: As in `meets_tolerance`.
+    rtol: Any
+    backward_error: Any
+    #: The |r| at which the cycle starts. It must halve that, or one that starts just above the tolerance
+    #: would look stagnant.
+    first_r_norm: Any
+
+    def residual_to_reach(self, x_norm: Any) -> Any:
+        """The |r| that meets it."""
+        backward_error = larger(tolerances.MEANINGLESS_BACKWARD_ERROR, self.backward_error)
+        by_backward_error = backward_error * (self.matrix_norm * x_norm + self.b_norm)
+        return smaller(self.first_r_norm * 0.5, larger(by_backward_error, self.rtol * self.b_norm))
 
 
-@portable
-def residual_to_reach(goal: Goal, x_norm: float) -> float:
-    """The |r| that meets a goal."""
-    matrix_norm, b_norm, rtol, backward_error, ceiling = goal
-    return min(max(rtol * b_norm, backward_error * (matrix_norm * x_norm + b_norm)), ceiling)
+def history_with_column(history: Vector, k: int, residuals: Vector) -> Vector:
+    """The residual norms of a block, with new ones for column k. Each column repeats its last to the end."""
+    if len(residuals) > len(history):
+        history = np.pad(history, [(0, len(residuals) - len(history)), (0, 0)], "edge")
+    history[:, k] = residuals[-1]
+    history[: len(residuals), k] = residuals
+    return history
 
 
 @dataclass
@@ -147,20 +166,11 @@ class IterationState:
     @property
     def goal(self) -> Goal:
         """The goal of the cycle that starts now."""
-        rtol, backward_error = self._tolerances(self.target_backward_error)
-        # Each cycle must halve the residual, or one that starts just above the tolerance would look stagnant.
-        ceiling = self.r_norm / 2
-        return (
-            self.matrix_norm,
-            self.b_norm,
-            rtol,
-            max(backward_error, tolerances.MEANINGLESS_BACKWARD_ERROR),
-            ceiling,
-        )
+        return Goal(self.matrix_norm, self.b_norm, *self._tolerances(self.target_backward_error), self.r_norm)
 
     def target_residual(self, x_norm: float) -> float:
         """The residual at which a cycle ends."""
-        return residual_to_reach(self.goal, x_norm)
+        return float(self.goal.residual_to_reach(x_norm))
 
     @property
     def steps_unwatched(self) -> int:

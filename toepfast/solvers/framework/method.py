@@ -69,7 +69,10 @@ class Method(Generic[Matrix]):
     def chain(self, system: ScaledSystem[Matrix], request: Request, trace: Trace) -> FallbackChain:
         """The attempts for a system."""
         case = Case.of(system.matrix, request.columns, False, not request.preconditioner.is_default)
-        return FallbackChain(self.plan(case), system, request, trace)
+        plan = self.plan(case)
+        if trace:  # a route that has failed as a fast path is not tried again
+            plan = tuple(route for route in plan if route.name not in trace)
+        return FallbackChain(plan, system, request, trace)
 
 
 def nonsingular_inverse(A: Structure, plan: Callable[[Case], Plan]) -> Inverse | None:

@@ -114,7 +114,8 @@ class Route(NamedTuple):
     #: What `Solution.method` says if it answers.
     method: str
     #: For a solve, it takes a `ScaledSystem` and a `Request`, and sets up an `Attempt`. A fast path, and a
-    #: route to anything but a solution, gives its answer or else None.
+    #: route to anything but a solution, gives its answer or else None; or NotImplemented, if it finds that
+    #: it does not apply.
     run: Callable[..., Any]
     role: Role = Role.IN_TURN
     gate: Gate | None = None
@@ -166,10 +167,14 @@ def record(trace: Trace, route: Route, outcome: str) -> None:
 
 
 def first_answer(plan: Iterable[Route], trace: Trace, subject: object, *more: object) -> tuple[str, Any]:
-    """Run routes until one answers. Returns its method and its answer, which is None if none did."""
+    """Run routes until one answers. Returns its method and its answer, which is None if none did.
+
+    A route that is in the trace has failed already, and is skipped.
+    """
     for route in plan:
-        if route.applies_to(subject):
-            answer = route.run(subject, *more)
+        if route.name not in trace and (route.gate is None or route.gate.holds(subject)):
+            if (answer := route.run(subject, *more)) is NotImplemented:
+                continue
             record(trace, route, "failed" if answer is None else "answered")
             if answer is not None:
                 return route.method, answer

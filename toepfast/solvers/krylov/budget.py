@@ -18,10 +18,11 @@ becomes the right-hand side of another *round*: no solve changes its part outsid
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from toepfast._core.arrays import Vector
 from toepfast._products.base import Product
+from toepfast._simd.values import logarithm
 from toepfast._structures.base import Structure
 from toepfast._vectors.blas1 import conjugate_reversal, norm
 from toepfast.preconditioners.choice import PreconditionerChoice
@@ -96,23 +97,29 @@ def solve_for_probe(
     return ProbeSolve(None, best.x, condition)
 
 
+def steps_before_a_forecast(budget: int) -> int:
+    """How long an iteration is left alone."""
+    return min(max(budget // 8, costs.SHORTEST_WAIT), costs.LONGEST_WAIT)
+
+
+def will_overrun(first: Any, least: Any, target: Any, taken: Any, budget: Any) -> Any:
+    """The forecast from the first and the least |r|. It takes floats, or the stand-ins of a staged kernel."""
+    needed, affordable = logarithm(first / target) * taken, logarithm(first / least) * budget
+    return (needed > affordable * costs.OVERRUN) | ((taken >= budget) & (needed > affordable * costs.GRACE))
+
+
 def overrun_prediction(state: convergence.IterationState, budget: int) -> Callable[[float], bool]:
     """The state's `should_give_up`, for an iteration that starts now."""
-    first_step = state.steps_taken
-    wait = min(max(budget // 8, costs.SHORTEST_WAIT), costs.LONGEST_WAIT)
+    first_step, wait = state.steps_taken, steps_before_a_forecast(budget)
 
-    def will_overrun(target: float) -> bool:
+    def should_give_up(target: float) -> bool:
         taken = state.steps_taken - first_step
         if taken < wait or state.steps_taken % convergence.STEPS_BETWEEN_QUESTIONS:
             return False
-        start = state.residuals[first_step]
-        gained = math.log(start / min(state.residuals[first_step:]))
-        return (
-            math.log(start / target) * taken
-            > (costs.OVERRUN if taken < budget else costs.GRACE) * budget * gained
-        )
+        residuals = state.residuals[first_step:]
+        return bool(will_overrun(residuals[0], min(residuals), target, taken, budget))
 
-    return will_overrun
+    return should_give_up
 
 
 class Budgeted(Attempt):

@@ -9,134 +9,183 @@ That is one product, one preconditioning and four passes over vectors, and the m
 and M may each be positive or negative definite; a change of sign in p* q or in rho proves that one is
 neither.
 
-`_take_steps` is the one text of that loop. It is compiled if both products have routines. Python runs it if
-one is the user's own, or is large enough for threads.
+If both products have routines, a kernel runs the loop. Python runs it if one is the user's own, or is large
+enough for threads. `_find_direction` and `_is_sound` serve both.
 """
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.progress import items_per_call
 from toepfast._products.base import Product, ThreadStrips, routines_for_a_loop
-from toepfast._products.routines import multiply
-from toepfast._runtime.compiling import portable, serial
-from toepfast._runtime.flop_counts import Tally, active_tally
+from toepfast._products.routines import Routine, run_routine
 from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs
-from toepfast._simd.accumulators import Sum
+from toepfast._simd.accumulators import Cell, Sum
 from toepfast._simd.arrays import Array, spans
-from toepfast._simd.control import Index, loop, when
-from toepfast._simd.staging import job_kernel, kernel, with_tally
-from toepfast._simd.values import Real
+from toepfast._simd.control import Index, choose, loop, repeat_while, when
+from toepfast._simd.staging import counting_as, job_kernel, kernel
+from toepfast._simd.values import Real, select
 from toepfast._vectors import blas1
 from toepfast.preconditioners.choice import DEFAULT_PRECONDITIONER
-from toepfast.solvers.framework.convergence import Goal, IterationState, residual_to_reach
+from toepfast.solvers.framework.convergence import Goal, IterationState
 from toepfast.solvers.krylov.budget import krylov_route
 from toepfast.solvers.result import Status
 
 # The most steps of one compiled call, whose residual norms are kept in an array.
 _MOST_STEPS_PER_CALL = 64
 
-# How `_take_steps` ends.
-_NO_OBSTACLE, _BREAKDOWN, _INDEFINITE_PRECONDITIONER, _INDEFINITE_MATRIX = range(4)
-
-# The numbers that it carries from one call to the next. |r| after each step of a call follows them.
-_RHO, _MATRIX_SIGN, _R_NORM, _X_NORM, _CARRIED = range(5)
+#: The numbers that go from one call of the loop to the next: rho and p* A p of the last sound step, or 0 at
+#: the start of a cycle; the same of a step that was not sound; and the norms of r and x.
+RHO, CURVATURE, UNSOUND_RHO, UNSOUND_CURVATURE, R_NORM, X_NORM, CARRIED = range(7)
 
 
-@portable
-def _take_steps(
-    tally: Tally | None,
-    product: Any,
-    preconditioner: Any,
-    threads: Any,
-    vectors: tuple[Vector, Vector, Vector, Vector],
-    goal: Goal,
-    steps: int,
-    carried: Vector,
-) -> tuple[int, int]:
-    """Take steps until the goal is reached, or at most `steps`. Returns their number, and any obstacle."""
+class Operations(NamedTuple):
+    """What a step is made of: functions that run it, or that emit it."""
+
+    #: Each sets its second argument to the product with its first.
+    multiply: Callable[[Any, Any], None]
+    precondition: Callable[[Any, Any], None] | None
+    dot: Callable[[Any, Any], Any] = counting_as("dot", blas1.emit_dot)
+    xpay: Callable[[Any, Any, Any], None] = counting_as("xpay", blas1.emit_xpay)
+
+
+def _find_direction(
+    do: Operations, r: Any, p: Any, q: Any, r_norm: Any, previous_rho: Any
+) -> tuple[Any, Any]:
+    """The first half of a step, which sets p and q. Returns rho and p* q."""
+    if do.precondition is None:
+        z, rho = r, r_norm * r_norm
+    else:
+        do.precondition(r, z := q)  # whose memory is free until the product
+        rho = do.dot(r, z)
+    do.xpay(z, rho / previous_rho, p)
+    do.multiply(p, q)
+    return rho, do.dot(p, q)
+
+
+def _is_sound(value: Any, previous: Any) -> Any:
+    """Whether rho or p* q is finite and not 0, and has kept its sign."""
+    return (abs(value) > 0) & (abs(value) < math.inf) & (value * previous >= 0)
+
+
+def emit_steps(
+    do: Operations, vectors: list[Array], goal: Goal, carried: Array, r_norms: Array
+) -> tuple[Index, Any]:
+    """Take steps until the goal is reached or `r_norms` is full. Returns their number, and if all were sound.
+
+    The vectors are x, r, p and q. At the start of a cycle p must be zero.
+    """
     x, r, p, q = vectors
-    for step in range(steps):
-        previous_rho = carried[_RHO]
-        if preconditioner is None:
-            z = r
-            rho = carried[_R_NORM] * carried[_R_NORM]
-        else:
-            z = q  # whose memory is free until the product
-            multiply(tally, preconditioner, r, z, 1)
-            rho = _dot(tally, r, z) if threads is None else threads.dot(r, z)
-        if not 0 < abs(rho) < math.inf:
-            return step, _BREAKDOWN
-        if rho * previous_rho < 0:
-            return step, _INDEFINITE_PRECONDITIONER
-        carried[_RHO] = rho
-        beta = rho / previous_rho if previous_rho else 0.0
-        _xpay(tally, z, beta, p) if threads is None else threads.xpay(z, beta, p)
-
-        multiply(tally, product, p, q, 1)
-        curvature = _dot(tally, p, q) if threads is None else threads.dot(p, q)
-        if not abs(curvature) < math.inf:
-            return step, _BREAKDOWN
-        if curvature == 0 or carried[_MATRIX_SIGN] * curvature < 0:
-            return step, _INDEFINITE_MATRIX
-        carried[_MATRIX_SIGN] = math.copysign(1.0, curvature)
-
-        alpha = rho / curvature
-        r_norm, x_norm = (
-            _advance(tally, alpha, p, q, x, r) if threads is None else threads.advance(alpha, p, q, x, r)
+    taken = Cell(Index.of(0))
+    goes_on, are_sound = Cell(r_norms.size > 0), Cell(r_norms.size > 0)
+    for _ in repeat_while(lambda: goes_on.value):
+        divisor = select(abs(carried[RHO]) > 0, carried[RHO], Real.constant(math.inf))
+        rho, curvature = _find_direction(do, r, p, q, carried[R_NORM], divisor)
+        carried[UNSOUND_RHO], carried[UNSOUND_CURVATURE] = rho, curvature
+        goes_on.value = are_sound.value = _is_sound(rho, carried[RHO]) & _is_sound(
+            curvature, carried[CURVATURE]
         )
-        carried[_R_NORM] = carried[_CARRIED + step] = r_norm
-        carried[_X_NORM] = x_norm
-        if not r_norm > residual_to_reach(goal, x_norm):
-            return step + 1, _NO_OBSTACLE
-    return steps, _NO_OBSTACLE
+        with when(are_sound.value):
+            r_norm, x_norm = _advance(rho / curvature, p, q, x, r)
+            carried[RHO], carried[CURVATURE], carried[R_NORM], carried[X_NORM] = (
+                rho,
+                curvature,
+                r_norm,
+                x_norm,
+            )
+            r_norms[taken.value] = r_norm
+            taken.value += 1
+            goes_on.value = (r_norm > goal.residual_to_reach(x_norm)) & (taken.value < r_norms.size)
+    return taken.value, are_sound.value
 
 
-_take_steps_compiled = serial(_take_steps)
+@kernel
+def cg_steps(
+    plan: Index,
+    data: Index,
+    preconditioner_plan: Index | None,
+    preconditioner_data: Index,
+    x: Array,
+    r: Array,
+    p: Array,
+    q: Array,
+    room: Array,
+    goal: Array,
+    carried: Array,
+    r_norms: Array,
+) -> Index:
+    """`emit_steps` for two routines. If a step was not sound, it returns -1 less the steps before."""
+    do = Operations(
+        partial(run_routine, plan, data, scratch=room),
+        None
+        if preconditioner_plan is None
+        else partial(run_routine, preconditioner_plan, preconditioner_data, scratch=room),
+    )
+    limits = Goal(*(goal[field] for field in range(len(Goal._fields))))
+    taken, are_sound = emit_steps(do, [x, r, p, q], limits, carried, r_norms)
+    return choose(are_sound, taken, Index.of(-1) - taken)
+
+
+def _obstacle(state: IterationState, rho: float, previous_rho: float, curvature: float) -> Status:
+    """What a step that was not sound shows."""
+    if not 0 < abs(rho) < math.inf or (_is_sound(rho, previous_rho) and not abs(curvature) < math.inf):
+        return Status.BREAKDOWN
+    state.diagnosis = "the matrix" if _is_sound(rho, previous_rho) else "the preconditioner"
+    return Status.INDEFINITE
+
+
+def _cycle_in_a_kernel(routines: list[Routine], state: IterationState, p: Vector, q: Vector) -> Status | None:
+    addresses = [*(word for routine in routines for word in (routine.plan, routine.data)), None, 0][:4]
+    # A callback may use this thread's scratch, but no step keeps anything there.
+    room = scratch(max([routine.scratch for routine in routines]))
+    goal, carried = np.array(state.goal), np.zeros(CARRIED)
+    carried[R_NORM] = state.r_norm
+    r_norms = np.empty(min(_MOST_STEPS_PER_CALL, items_per_call(25 * p.size)))
+    while True:
+        allowed = r_norms[: state.steps_unwatched]
+        taken = cg_steps(*addresses, state.x, state.r, p, q, room, goal, carried, allowed)
+        if taken < 0:
+            state.record_unwatched_steps(r_norms[: -1 - taken].tolist())
+            return _obstacle(state, *carried[[UNSOUND_RHO, RHO, UNSOUND_CURVATURE]].tolist())
+        state.record_unwatched_steps(r_norms[: taken - 1].tolist())
+        if state.record_step(carried.item(R_NORM), carried.item(X_NORM), state.x):
+            return None
+
+
+def _cycle_in_python(
+    preconditioner: Product | None, state: IterationState, p: Vector, q: Vector
+) -> Status | None:
+    strips = state.product.thread_strips()
+    threads = strips and _OnThreads(strips, p.size)
+    dot, xpay, advance = (threads.dot, threads.xpay, threads.advance) if threads else _ON_ONE_THREAD
+    do = Operations(state.product.apply, None if preconditioner is None else preconditioner.apply, dot, xpay)
+    previous_rho, previous_curvature, r_norm = 0.0, 0.0, state.r_norm
+    while True:
+        rho, curvature = _find_direction(do, state.r, p, q, r_norm, previous_rho or math.inf)
+        if not (_is_sound(rho, previous_rho) and _is_sound(curvature, previous_curvature)):
+            return _obstacle(state, rho, previous_rho, curvature)
+        previous_rho, previous_curvature = rho, curvature
+        r_norm, x_norm = advance(rho / curvature, p, q, state.x, state.r)
+        if state.record_step(r_norm, x_norm, state.x):
+            return None
 
 
 def cg_cycle(preconditioner: Product | None, state: IterationState) -> Status | None:
     """Take the steps above from the state's x and r, until the state ends the cycle."""
-    x = state.x
-    p, q = aligned(x.size, x.dtype), aligned(x.size, x.dtype)
+    p, q = aligned(state.x.size, state.x.dtype), aligned(state.x.size, state.x.dtype)
     p[:] = 0
-    products = [state.product] if preconditioner is None else [state.product, preconditioner]
-    routines = routines_for_a_loop(products)
-    carried: Any = [0.0, 0.0, state.r_norm, 0.0, 0.0]
+    routines = routines_for_a_loop(
+        [state.product] if preconditioner is None else [state.product, preconditioner]
+    )
     if routines is None:
-        strips = state.product.thread_strips()
-        take_steps: Any = _take_steps
-        most = 1
-        operands: tuple[Any, ...] = state.product, preconditioner, strips and _OnThreads(strips, x.size)
-    else:
-        take_steps, most = _take_steps_compiled, min(_MOST_STEPS_PER_CALL, items_per_call(25 * x.size))
-        # A callback may use this thread's scratch, but no step keeps anything there.
-        room = scratch(max([routine.scratch for routine in routines]))
-        bound = [routine.bound_to(room) for routine in routines]
-        operands = bound[0], None if preconditioner is None else bound[1], None
-        carried = np.array(carried + [0.0] * most)
-
-    tally, vectors, goal = active_tally.get(), (x, state.r, p, q), state.goal
-    while True:
-        taken, obstacle = take_steps(
-            tally, *operands, vectors, goal, min(most, state.steps_unwatched), carried
-        )
-        r_norms = [float(r_norm) for r_norm in carried[_CARRIED : _CARRIED + taken]]
-        if obstacle == _NO_OBSTACLE:
-            state.record_unwatched_steps(r_norms[:-1])
-            if state.record_step(r_norms[-1], float(carried[_X_NORM]), x):
-                return None
-            continue
-        state.record_unwatched_steps(r_norms)
-        if obstacle == _BREAKDOWN:
-            return Status.BREAKDOWN
-        state.diagnosis = "the matrix" if obstacle == _INDEFINITE_MATRIX else "the preconditioner"
-        return Status.INDEFINITE
+        return _cycle_in_python(preconditioner, state, p, q)
+    return _cycle_in_a_kernel(routines, state, p, q)
 
 
 def _emit_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Real, Real]:
@@ -153,14 +202,14 @@ def _emit_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[
     return r_square.result(), x_square.result()
 
 
-@kernel
 def cg_advance(alpha: Real, p: Array, q: Array, x: Array, r: Array) -> tuple[Real, Real]:
     """x += alpha p and r -= alpha q. Returns the new |r| and |x|."""
     r_square, x_square = _emit_advance(alpha, p, q, x, r)
     return r_square.sqrt(), x_square.sqrt()
 
 
-_dot, _xpay, _advance = map(with_tally, (blas1.dot, blas1.xpay, cg_advance))
+_advance = counting_as("cg_advance", cg_advance)
+_ON_ONE_THREAD = blas1.dot, blas1.xpay, kernel(cg_advance)
 
 # The three vector loops of a step, on threads. A large product leaves each entry in the cache of the task
 # that wrote it, and fetching it from another core can take longer than the arithmetic. So each task keeps to

@@ -169,6 +169,7 @@ class Kernels:
             rule(Rows(layout, array, known), first, last, length, work, pivots, variances)
 
         steps.__name__ = name if known is None else f"{name}_{known[0]}_{known[1]}"
+        steps.__module__ = rule.__module__
         return steps
 
     def address(self, rank: int, shifted: int, dtype: np.dtype) -> int:

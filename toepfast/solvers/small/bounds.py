@@ -68,7 +68,8 @@ def row_times(rows: Rows, i: Index, x: Callable[[Span], Number]) -> Number:
 
 def edge_norm(rows: Rows) -> Real:
     """N."""
-    return larger(*(two_norm(rows, edge) for edge in edges(rows)))
+    norm: Real = larger(*(two_norm(rows, edge) for edge in edges(rows)))
+    return norm
 
 
 def closer_norm(rows: Rows, least: Real) -> Real:
@@ -78,7 +79,8 @@ def closer_norm(rows: Rows, least: Real) -> Real:
     squares = Variable(rows.constant(0))
     for i in loop(0, rows.n):
         squares.value += (row_times(rows, i, lambda j: row[j].conj()) * over_norm).abs2()
-    return larger(squares.value.sqrt(), least)
+    norm: Real = larger(squares.value.sqrt(), least)
+    return norm
 
 
 class Conditioning(NamedTuple):

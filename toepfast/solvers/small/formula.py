@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from toepfast._core.arrays import COMPLEX, Vector
-from toepfast._fft.plan import schedule_for, tables_for
 from toepfast._fft.sizes import fast_size
 from toepfast._products import convolution
 from toepfast._products.defining_sum import direct_routine
@@ -72,16 +71,6 @@ class _Layout(NamedTuple):
     scratch: int
 
 
-def _convolution(m: int, quarter_turns: int, dtype: np.dtype) -> tuple[Routine, tuple[int, ...]]:
-    """A routine whose data are still to come, and the fields of the transform that makes them."""
-    is_complex = dtype == COMPLEX
-    tables, schedule = tables_for(m, quarter_turns), schedule_for(m, False, 1)
-    routine = convolution.routine_without_data(m, quarter_turns, is_complex, active_tally.get() is not None)
-    return routine.with_data_at(0, (tables, schedule)), convolution.engine_fields(
-        m, tables, schedule, is_complex
-    )
-
-
 @shortcut
 def _layout(n: int, dtype: np.dtype, is_counted: bool) -> _Layout:
     """`is_counted` must say whether flops are being counted."""
@@ -95,7 +84,7 @@ def _layout(n: int, dtype: np.dtype, is_counted: bool) -> _Layout:
         length, terms = (order, 2) if dtype == COMPLEX else (2 * order, 1)
         matrix_doubles, factor_doubles = embedding * doubles, order * doubles
         sizes = (matrix_doubles // 2, -2 if dtype == COMPLEX else 1), (order, -2), (order, 0)
-        parts = [_convolution(m, quarter_turns, dtype) for m, quarter_turns in sizes]
+        parts = [convolution.routine_and_transform(m, quarter_turns, dtype) for m, quarter_turns in sizes]
     (matrix, skew, cyclic), transforms = zip(*parts, strict=True)
     starts = [8 * (matrix_doubles + factor * factor_doubles) for factor in range(4)]
     pairs = [
