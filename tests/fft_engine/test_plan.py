@@ -23,6 +23,6 @@ def test_a_product_links_only_the_steps_that_it_has():
     import numpy as np, toepfast as tf
     from toepfast._fft import linking
     tf.Toeplitz(np.ones(1024)) @ np.ones(1024)
-    print(*sorted({op.name for op, _ in linking._kernels}))
+    print(*sorted({name.rsplit("_", 2)[0] for name in linking._kernels}))
     """
-    assert run_python(program) == "ENTER LEAVE MERGE PRODUCT_LEAF SPLIT TRANSFORM_LEAF"
+    assert run_python(program) == "enter_lanes leave_lanes merge_pass product_leaf split_pass transform_leaf"

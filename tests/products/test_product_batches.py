@@ -241,5 +241,5 @@ def test_a_routine_gives_the_bits_of_its_product(rng, dtype, case):
     expected, found = np.full((2, len(dense)), np.nan, dtype)
     product.apply(x, expected)
     room = np.empty(product.routine.scratch + 1)
-    apply_routine(product.routine.bound_to(room), x, found)
+    apply_routine(product.routine.plan, product.routine.data, room, x, found)
     assert np.array_equal(found, expected)

@@ -79,8 +79,13 @@ def test_padded_reads_zeros_and_discards_writes(rng, dtype):
     def resize(x: Array, out: Array) -> None:
         source, target = Padded(x), Padded(out)
         source.read_edge()
-        for start in loop(0, size, WIDTH):
-            target[start] = source[start]
+        columns, copy = (2, Index.of(2 * WIDTH), Index.of(0), Index.of(2)), on_stack(size, x.is_complex)
+        for column, rows in source.columns(*columns):
+            for k, row in enumerate(rows):
+                copy[Span((column + 2 * k) * WIDTH)] = row[Span(0)]
+        for column, rows in target.columns(*columns):
+            for k, row in enumerate(rows):
+                row[Span(0)] = copy[Span((column + 2 * k) * WIDTH)]
         target.write_edge()
 
     x = normal(rng, size, dtype)

@@ -12,15 +12,15 @@ interpreter finds its address in a table, at the step's *slot*. The *engine* is 
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from toepfast._core.arrays import Vector, frozen
 from toepfast._fft.passes import LARGEST_PRIME
-from toepfast._simd.arrays import Array, IndexArray, either
-from toepfast._simd.calls import call, integers_at, read_record
-from toepfast._simd.control import Index, Integer, choose, loop, when
+from toepfast._simd.arrays import Array, IndexArray, on_stack
+from toepfast._simd.calls import address_of_array, call, integers_at, numbers_at, read_record
+from toepfast._simd.control import Index, Integer, choose, loop, scalar_bytes
 from toepfast._simd.staging import job_kernel
 
 #: The radices of the forward passes: the odd primes up to LARGEST_PRIME, largest first.
@@ -68,8 +68,10 @@ class Step(NamedTuple):
     last: int = 1
     #: The offset of its twiddle factors in the tables.
     table: int = 0
-    #: Codelets and odd passes run on this many blocks of one size, which follow each other.
+    #: Codelets and passes run on this many blocks of one size, which follow each other.
     blocks: int = 1
+    #: Bit k is set if block k is skew, in the sense of `split_radix`.
+    skews: int = 0
 
 
 #: A step has the slot ``op * SLOTS_PER_OP + rows``.
@@ -96,19 +98,38 @@ def engine_code(steps: Vector, bounds: Sequence[int] | Vector) -> Vector:
     return frozen(np.concatenate([starts, steps.ravel()], dtype=np.int32))
 
 
-def _emit_step(
-    kernels: IndexArray, fields: IndexArray, x: Array, y: Array, work: Array, spectrum: Array, tables: Array
-) -> None:
-    op, start, rows, stride, first, last, table, blocks = map(Index.of, read_record(Step, fields))
-    kernel = kernels[op * SLOTS_PER_OP + rows]
-    is_between_lanes = op.equals(Op.ENTER) | op.equals(Op.LEAVE)
-    is_pass = (op >= Op.SPLIT) & (op <= Op.ODD_MERGE)
-    with when(is_between_lanes):
-        call(kernel, first, last, stride, either(op.equals(Op.ENTER), x, y), work, tables.rest(table))
-    with when(is_pass):
-        call(kernel, first, last, stride, start, rows, blocks, work, tables.rest(table))
-    with when(~(is_between_lanes | is_pass)):
-        call(kernel, start, blocks, work, spectrum)
+class Frame(NamedTuple):
+    """The arrays of one sequence. A step gets them all at one address, so that its call is short."""
+
+    x: Array
+    y: Array
+    work: Array
+    spectrum: Array
+    tables: Array
+
+    def stored(self) -> Index:
+        """Put the address and the size of each array on the stack, and return where."""
+        address = address_of_array(on_stack(_FRAME_WORDS * 8 // scalar_bytes()))
+        words = integers_at(address, _FRAME_WORDS)
+        for k, array in enumerate(self):
+            words[2 * k], words[2 * k + 1] = address_of_array(array), array.size
+        return address
+
+    @staticmethod
+    def at(address: Index, is_complex: bool) -> "Frame":
+        """What `stored` has left. Only x and y can be complex."""
+        words = integers_at(address, _FRAME_WORDS)
+        return Frame(
+            *(numbers_at(words[k], words[k + 1], is_complex and k < 4) for k in range(0, _FRAME_WORDS, 2))
+        )
+
+
+_FRAME_WORDS = 2 * len(Frame._fields)
+
+
+def step_at(address: Index) -> Any:
+    """In a kernel, the `Step` at an address."""
+    return read_record(Step, integers_at(address, _STEP_FIELDS, bits=32))
 
 
 @job_kernel
@@ -140,8 +161,10 @@ def run_steps(
     x_size, y_size = xs.size // columns, ys.size // columns
     for column in loop(share * columns // shares, (share + 1) * columns // shares):
         x, y = xs.section(column * x_size, x_size), ys.section(column * y_size, y_size)
+        frame = Frame(x, y, work, spectrum, tables).stored()
         for at in loop(code[part], code[part + 1], _STEP_FIELDS):
-            _emit_step(kernels, code.section(at), x, y, work, spectrum, tables)
+            step: Any = read_record(Step, code.section(at))
+            call(kernels[step.op * SLOTS_PER_OP + step.rows], address_of_array(code.section(at)), frame)
 
 
 def call_engine(

@@ -31,8 +31,8 @@ The table of both kernels holds these vectors:
 from collections.abc import Iterator
 
 from toepfast._fft import split_radix
-from toepfast._simd.arrays import OUT_OF_CACHE, Array, ComplexVectors, Padded
-from toepfast._simd.control import Index, Integer, lane_count, loop, when
+from toepfast._simd.arrays import OUT_OF_CACHE, Array, ComplexVectors, Padded, Span
+from toepfast._simd.control import Index, Integer, lane_count, when
 from toepfast._simd.values import Complex, transpose
 
 #: The number of vectors of twists, which precede the twiddle factors in the table.
@@ -45,10 +45,18 @@ _DATA_PREFETCH_COLUMNS = 64
 _WORK_PREFETCH_COLUMNS = 32
 
 
-def _twist(table: Array, row: int, over_m: bool) -> Complex:
-    """The twist of a row, as a scalar."""
-    at = 2 * lane_count() + row if over_m else row
-    return Complex(table[at], table[at + lane_count()])
+def _twists(table: Array, over_m: bool) -> list[Complex]:
+    """The twist of each row. They are loaded ahead of the loop, which LLVM could not prove safe."""
+    width = lane_count()
+    start = 2 * width if over_m else 0
+    return [
+        Complex(*(table[start + part + row].broadcast(width) for part in (0, width))) for row in range(width)
+    ]
+
+
+def _stream_count(is_short: bool, x: Array) -> int:
+    """The rows of x that a tile reads. A long real x has as many again for the imaginary parts."""
+    return lane_count() if is_short or x.is_complex else 2 * lane_count()
 
 
 def tile_twiddles(table: Array, start: Integer, tile: Index) -> Iterator[Complex]:
@@ -65,13 +73,13 @@ def tile_twiddles(table: Array, start: Integer, tile: Index) -> Iterator[Complex
         yield of_tile * vectors[start + column]
 
 
-def _prefetch_later_tile(is_short: bool, x: Array, work: Array, column: Index, p: Index) -> None:
+def _prefetch_later_tile(streams: list[Array], work: Array, tile: Index, tiles: Index) -> None:
     """Prefetch if the work array is out of cache: a tile has more streams than the CPU follows by itself."""
-    with when(p >= OUT_OF_CACHE // (2 * lane_count())):
-        streams = lane_count() if is_short or x.is_complex else 2 * lane_count()
-        for row in range(streams):
-            x.prefetch(column + row * p + _DATA_PREFETCH_COLUMNS, lane_count())
-        work.prefetch((column + _WORK_PREFETCH_COLUMNS) * (2 * lane_count()), 2 * lane_count() * lane_count())
+    width = lane_count()
+    with when(tiles >= OUT_OF_CACHE // (2 * width * width)):
+        for stream in streams:
+            stream.prefetch(_DATA_PREFETCH_COLUMNS, width)
+        work.prefetch((tile * width + _WORK_PREFETCH_COLUMNS) * (2 * width), 2 * width * width)
 
 
 def enter_lanes(
@@ -82,49 +90,41 @@ def enter_lanes(
     `is_short` says that x has at most m entries, as in a square Toeplitz product. If it is real, the
     imaginary parts x[j + m] are then all zero, and are skipped.
     """
-    source = Padded(x)
-    z = ComplexVectors(work)
-    p = lane_count() * tiles
+    source, z, width = Padded(x), ComplexVectors(work), lane_count()
     source.read_edge()
-    for tile in loop(first, last):
-        column = lane_count() * tile
-        _prefetch_later_tile(is_short, x, work, column, p)
-        rows = []
-        for row in range(lane_count()):
-            value = source[column + row * p]
-            if not (is_short or x.is_complex):
-                value = Complex(value, source[column + (lane_count() + row) * p])
-            rows.append(value * _twist(table, row, over_m=False))
+    twists = _twists(table, over_m=False)
+    for tile, streams in source.columns(_stream_count(is_short, x), tiles * width, first, last):
+        _prefetch_later_tile(streams, work, tile, tiles)
+        values = [stream[Span(0)] for stream in streams]
+        if len(values) > width:
+            values = list(map(Complex, values[:width], values[width:]))
+        rows = [value * twist for value, twist in zip(values, twists, strict=True)]
         columns = transpose(split_radix.sorted_transform(rows))
         for k, twiddle in enumerate(tile_twiddles(table, TWISTS, tile)):
-            z[column + k] = columns[k] * twiddle
+            z[tile * width + k] = columns[k] * twiddle
 
 
 def leave_lanes(
     is_short: bool, y: Array, work: Array, table: Array, tiles: Index, first: Index, last: Index
 ) -> None:
     """The adjoint of `enter_lanes`, divided by m: write the tiles in ``range(first, last)`` of y."""
-    target = Padded(y)
-    z = ComplexVectors(work)
-    p = lane_count() * tiles
-    for tile in loop(first, last):
-        column = lane_count() * tile
-        _prefetch_later_tile(is_short, y, work, column, p)
+    target, z, width = Padded(y), ComplexVectors(work), lane_count()
+    twists = _twists(table, over_m=True)
+    for tile, streams in target.columns(_stream_count(is_short, y), tiles * width, first, last):
+        _prefetch_later_tile(streams, work, tile, tiles)
         twiddles = tile_twiddles(table, TWISTS, tile)
-        rows = transpose([z[column + k] * twiddle.conj() for k, twiddle in enumerate(twiddles)])
-        digit_reversed = [rows[k] for k in split_radix.output_order(lane_count())]
-        for row, value in enumerate(split_radix.backward(digit_reversed)):
-            at = column + row * p
-            twist = _twist(table, row, over_m=True)
+        rows = transpose([z[tile * width + k] * twiddle.conj() for k, twiddle in enumerate(twiddles)])
+        values = split_radix.backward([rows[k] for k in split_radix.output_order(width)])
+        for row, (value, twist) in enumerate(zip(values, twists, strict=True)):
             if y.is_complex:
-                target[at] = value * twist.conj()
+                streams[row][Span(0)] = value * twist.conj()
             elif is_short:  # only the real part of the same product
-                target[at] = value.re * twist.re + value.im * twist.im
+                streams[row][Span(0)] = value.re * twist.re + value.im * twist.im
             else:
-                target[at], target[at + lane_count() * p] = (value * twist.conj()).parts
+                streams[row][Span(0)], streams[row + width][Span(0)] = (value * twist.conj()).parts
 
     # The last entries of y, which fill no whole register, went to the stack. Only the call that computed
     # them may copy them out, since other threads run other tiles.
-    edge_tile = target.edge % p // lane_count()
+    edge_tile = target.edge // width % tiles
     with when(edge_tile >= first), when(edge_tile < last):
         target.write_edge()

@@ -17,14 +17,15 @@ from toepfast._fft.engine import (
     PRODUCT_RADICES,
     SLOTS,
     SLOTS_PER_OP,
+    Frame,
     Op,
     run_steps,
+    step_at,
 )
 from toepfast._runtime.addresses import address_of, start_of
 from toepfast._runtime.compiling import undispatched
 from toepfast._runtime.cpu import FLOAT32, FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, reserve_row
-from toepfast._simd.arrays import Array
 from toepfast._simd.control import Index, lane_count, when
 from toepfast._simd.staging import addressed_kernel
 
@@ -48,64 +49,43 @@ _TALLY_ROWS = {body: reserve_row(body.__name__) for body in (*_BODIES.values(), 
 _LARGEST_UNROLLED_RADIX = 7
 
 
-def _between_lanes(body: Body) -> Body:
-    def step(first: Index, last: Index, tiles: Index, x: Array, work: Array, table: Array) -> None:
-        is_short = x.size <= tiles * lane_count() ** 2
+def _emit_step(op: Op, body: Body, rows: int, step: Any, frame: Frame) -> None:
+    """`rows` is that of the step, or 0 if the kernel takes any."""
+    work, table = frame.work, frame.tables.rest(step.table)
+    if op in (Op.ENTER, Op.LEAVE):
+        x = frame.x if op is Op.ENTER else frame.y
+        is_short = x.size <= step.stride * lane_count() ** 2
         with when(is_short):
-            body(True, x, work, table, tiles, first, last)
+            body(True, x, work, table, step.stride, step.first, step.last)
         with when(~is_short):
-            body(False, x, work, table, tiles, first, last)
-
-    return step
-
-
-def _pass(body: Body, unrolled_radix: int) -> Body:
-    def step(
-        first: Index,
-        last: Index,
-        stride: Index,
-        start: Index,
-        rows: Index,
-        blocks: Index,
-        work: Array,
-        table: Array,
-    ) -> None:
-        if body in (passes.split_pass, passes.merge_pass):
-            body(work, table, start, stride, first, last)
-        else:
-            body(unrolled_radix or rows, work, table, start, blocks, stride, first, last)
-
-    return step
+            body(False, x, work, table, step.stride, step.first, step.last)
+    elif op in (Op.SPLIT, Op.MERGE):
+        body(work, table, step.start, step.blocks, step.skews, step.stride, step.first, step.last)
+    elif op in (Op.ODD_SPLIT, Op.ODD_MERGE):
+        body(rows or step.rows, work, table, step.start, step.blocks, step.stride, step.first, step.last)
+    else:
+        body(rows, work, frame.spectrum, step.start, step.blocks, step.skews)
 
 
-def _leaf(body: Body, size: int) -> Body:
-    def step(start: Index, blocks: Index, work: Array, spectrum: Array) -> None:
-        body(size, work, spectrum, start, blocks)
-
-    return step
-
-
-# By operation and rows. They are never dropped, since the tables hold the addresses of their machine code.
-_kernels: dict[tuple[Op, int], Any] = {}
+# By their names. They are never dropped, since the tables hold the addresses of their machine code.
+_kernels: dict[str, Any] = {}
 
 
 def _address_for(slot: int, is_complex: bool, precision: Precision) -> int:
-    """The address of the kernel which `run_steps` calls for a slot, with the arguments that it passes."""
+    """The address of the kernel which `run_steps` calls for a slot."""
     op, rows = Op(slot // SLOTS_PER_OP), slot % SLOTS_PER_OP
     body = _BODIES[op]
     if op is Op.ODD_SPLIT and rows > _LARGEST_UNROLLED_RADIX:
         body, rows = passes.prime_split_pass, 0
-    reals = np.empty(0, precision.dtype)
-    arguments: tuple[object, ...]
-    if op in (Op.ENTER, Op.LEAVE):
-        step, arguments = _between_lanes(body), (0, 0, 0, np.empty(0, COMPLEX) if is_complex else reals)
-    elif Op.SPLIT <= op <= Op.ODD_MERGE:
-        step, arguments = _pass(body, rows), (0,) * 6
-    else:
-        step, arguments = _leaf(body, rows), (0, 0)
-    step.__name__ = f"{body.__name__}_{rows}"
-    kernel = _kernels.setdefault((op, rows), addressed_kernel(step, _TALLY_ROWS[body]))
-    return address_of(kernel, (active_tally.get(), *arguments, reals, reals))
+    is_complex &= op in (Op.ENTER, Op.LEAVE)
+
+    def run_step(step: Index, frame: Index) -> None:
+        _emit_step(op, body, rows, step_at(step), Frame.at(frame, is_complex))
+
+    name = run_step.__name__ = f"{body.__name__}_{rows}_{COMPLEX if is_complex else precision.dtype}"
+    if name not in _kernels:
+        _kernels.setdefault(name, addressed_kernel(run_step, _TALLY_ROWS[body], precision))
+    return address_of(_kernels[name], (active_tally.get(), 0, 0))
 
 
 def _sample_arguments(tally: Vector | None, is_complex: bool, precision: Precision) -> tuple[object, ...]:

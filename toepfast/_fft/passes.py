@@ -11,42 +11,39 @@ interact, so a call may be limited to those in ``range(first, last)``, which is 
 A *codelet*, or leaf, finishes a block of at most 32 vectors in straight-line code. Its twiddle factors are
 compile-time constants, whereas a pass reads them from the tables of `plan.pass_tables`.
 
-A kernel that takes `blocks` runs on that many blocks of one size, which follow each other.
+A kernel runs on so many `blocks` of one size, which follow each other. Bit k of `skews` says whether block k
+is skew, in the sense of `split_radix`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
+from typing import Any
 
 from toepfast._fft import split_radix
 from toepfast._fft.split_radix import Rotation, Rotations, Values
 from toepfast._simd.accumulators import sums_in_parts
 from toepfast._simd.arrays import OUT_OF_CACHE, Array, ComplexVectors, on_stack
-from toepfast._simd.control import Index, fence, lane_count, loop, when
-from toepfast._simd.values import Complex
+from toepfast._simd.control import Index, Integer, cases, fence, lane_count, loop, when
+from toepfast._simd.in_place import InPlace
+from toepfast._simd.values import Complex, exact_log2
 
-#: The rows of a split-radix pass. Eight fill half of the AVX-512 registers. Rows lie a power of two apart and
-#: so compete for the same cache sets, but eight are no more than the ways of a level-1 cache. Padding the
-#: work array against such aliasing measured 10-25% slower on Zen 4.
-PASS_ROWS = 8
+#: The levels of a split-radix pass, and its rows. Eight fill the AVX2 registers. Rows lie a power of two
+#: apart and so compete for the same cache sets, but eight are no more than the ways of a level-1 cache.
+#: Padding the work array against such aliasing measured 10-25% slower on Zen 4.
+PASS_LEVELS = 3
+PASS_ROWS = 2**PASS_LEVELS
 
-# A split-radix pass leaves parts of this many rows unsplit: a split combines four rows.
-_UNSPLIT_ROWS = 2
-
-#: How many rows each of the blocks has that a split-radix pass leaves: 2, 1, 1, 2 and 2.
-PASS_PARTS = tuple(split_radix.sizes_left(PASS_ROWS, _UNSPLIT_ROWS))
+# A codelet of more vectors than a pass has rows is first cut into parts of this size.
+_PART = 4
 
 #: The largest odd radix. A pass of radix r takes O(r) operations an entry, so beyond this Bluestein's
 #: algorithm is cheaper. Empirical.
 LARGEST_PRIME = 73
 
+Butterflies = Callable[[Values, bool, Rotations], Values]
+
 # How many vectors ahead the codelets prefetch the spectrum: two of the largest codelets.
 _PREFETCH_VECTORS = 64
-
-
-def _store(target: ComplexVectors, places: Sequence[Index], values: Values) -> None:
-    for place, value in zip(places, values, strict=True):
-        target[place] = value
 
 
 def _columns(
@@ -56,19 +53,25 @@ def _columns(
 
     The body of the loop must change the list of values in place.
     """
-    z = ComplexVectors(work)
     for column in loop(first, last):
-        places = [start + column + row * stride for row in range(rows)]
-        values = [z[place] for place in places]
-        yield column, values
-        _store(z, places, values)
+        vectors = InPlace(work, [start + column + row * stride for row in range(rows)])
+        yield column, vectors.values
+        vectors.store(vectors.values)
+
+
+def _blocks(start: Index, size: Integer, blocks: Index, skews: Index) -> Iterator[tuple[Index, bool]]:
+    """A run-time loop that yields where each block starts. Its body is emitted for both kinds of block."""
+    for block in loop(0, blocks):
+        for is_skew in cases((skews >> block.at_most(63)) % 2, 2):
+            yield start + block * size, bool(is_skew)
 
 
 def _tabled_rotations(shears: Array, stride: Index, column: Index) -> Rotations:
     """The twiddle factors for one column of a split-radix pass.
 
-    A split of `rows` rows is part of a transform of 4q = rows * stride points, in which this butterfly has
-    the number j = row * stride + column. Pair q + j of the table has the shears for the angle 2 pi j / 4q.
+    A cyclic block of `rows` rows is part of a transform of 4q = rows * stride points, in which this butterfly
+    has the number j = row * stride + column. Pair q + j of the table has the shears for the angle 2 pi j /
+    4q.
     """
 
     def rotations(rows: int, row: int) -> Rotation:
@@ -78,19 +81,30 @@ def _tabled_rotations(shears: Array, stride: Index, column: Index) -> Rotations:
     return rotations
 
 
-def split_pass(work: Array, shears: Array, start: Index, stride: Index, first: Index, last: Index) -> None:
-    """Two split-radix levels in one sweep: split a block, and split the first half of the result again.
+def _split_radix_pass(
+    butterflies: Butterflies,
+    work: Array,
+    shears: Array,
+    start: Index,
+    blocks: Index,
+    skews: Index,
+    stride: Index,
+    first: Index,
+    last: Index,
+) -> None:
+    for at, is_skew in _blocks(start, stride * PASS_ROWS, blocks, skews):
+        for column, x in _columns(work, PASS_ROWS, at, stride, first, last):
+            x[:] = butterflies(x, is_skew, _tabled_rotations(shears, stride, column))
 
-    A block of n vectors leaves five, of n/4, n/8, n/8, n/4 and n/4.
-    """
-    for column, x in _columns(work, PASS_ROWS, start, stride, first, last):
-        x[:] = split_radix.forward(x, _tabled_rotations(shears, stride, column), _UNSPLIT_ROWS)
+
+def split_pass(*arguments: Any) -> None:
+    """Three levels in one sweep, which cut a block into its rows."""
+    _split_radix_pass(split_radix.forward, *arguments)
 
 
-def merge_pass(work: Array, shears: Array, start: Index, stride: Index, first: Index, last: Index) -> None:
+def merge_pass(*arguments: Any) -> None:
     """The adjoint of `split_pass`."""
-    for column, x in _columns(work, PASS_ROWS, start, stride, first, last):
-        x[:] = split_radix.backward(x, _tabled_rotations(shears, stride, column), _UNSPLIT_ROWS)
+    _split_radix_pass(split_radix.backward, *arguments)
 
 
 def _twiddled(x: Values, roots: Array, column: Index, conjugate: bool) -> Values:
@@ -213,63 +227,53 @@ def _leaf_rotations(stride: int, column: int) -> Rotations:
     return lambda rows, row: split_radix.constant_rotations(rows * stride, row * stride + column)
 
 
-def _leaf_pass(
-    butterflies: Callable[[Values, Rotations, int], Values], z: ComplexVectors, at: Index, size: int
-) -> None:
-    """An unrolled split-radix pass, forward or backward, if the codelet is too large for the registers.
+def _leaf_pass(butterflies: Butterflies, work: Array, at: Index, size: int, is_skew: bool) -> None:
+    """An unrolled pass, forward or backward, if the codelet is too large for the registers.
 
     Left to spill the registers by itself, LLVM stores almost twice as much.
     """
-    if size <= PASS_ROWS:
-        return
-    stride = size // PASS_ROWS
-    for column in range(stride):
-        places = [at + column + row * stride for row in range(PASS_ROWS)]
-        values = [z[place] for place in places]
-        _store(z, places, butterflies(values, _leaf_rotations(stride, column), _UNSPLIT_ROWS))
+    for column in range(_PART if size > PASS_ROWS else 0):
+        vectors = InPlace(work, [at + k for k in range(column, size, _PART)])
+        vectors.store(butterflies(vectors.values, is_skew, _leaf_rotations(_PART, column)))
+        fence()
 
 
-def _leaf_parts(at: Index, size: int) -> Iterator[list[Index]]:
-    """The indices of the vectors of each block that `_leaf_pass` leaves. Each block fits the registers.
+def _leaf_parts(at: Index, size: int, is_skew: bool) -> Iterator[tuple[list[Index], bool]]:
+    """The vectors of each block that `_leaf_pass` leaves, and whether it is skew.
 
     The fences keep the compiler from moving the loads and stores of one block in among those of another.
     """
-    part_sizes = [size] if size <= PASS_ROWS else [rows * size // PASS_ROWS for rows in PASS_PARTS]
-    places = (at + k for k in range(size))
-    for part_size in part_sizes:
+    part = _PART if size > PASS_ROWS else size
+    for number, kind in enumerate(split_radix.kinds_after(exact_log2(size // part, "parts"), is_skew)):
+        yield [at + (number * part + k) for k in range(part)], kind
         fence()
-        yield list(islice(places, part_size))
-    fence()
 
 
-def product_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index) -> None:
+def product_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index, skews: Index) -> None:
     """Transform a small block, multiply it by the same vectors of the spectrum, and transform it back."""
-    z = ComplexVectors(work)
-    eigenvalues = ComplexVectors(spectrum)
-    for at in loop(start, start + size * blocks, size):
+    for at, is_skew in _blocks(start, size, blocks, skews):
         _prefetch_later_leaf(spectrum, at, size)
-        _leaf_pass(split_radix.forward, z, at, size)
-        for part in _leaf_parts(at, size):
-            _store(z, part, split_radix.convolve([z[k] for k in part], (eigenvalues[k] for k in part)))
-        _leaf_pass(split_radix.backward, z, at, size)
+        _leaf_pass(split_radix.forward, work, at, size, is_skew)
+        for places, kind in _leaf_parts(at, size, is_skew):
+            part = InPlace(work, places)
+            part.store(split_radix.convolve(part.values, kind, iter(InPlace(spectrum, places).values)))
+        _leaf_pass(split_radix.backward, work, at, size, is_skew)
 
 
-def transform_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index) -> None:
+def transform_leaf(
+    size: int, work: Array, spectrum: Array, start: Index, blocks: Index, skews: Index
+) -> None:
     """Transform a small block into the same vectors of the spectrum, which may be the work array itself."""
-    z = ComplexVectors(work)
-    out = ComplexVectors(spectrum)
-    for at in loop(start, start + size * blocks, size):
+    for at, is_skew in _blocks(start, size, blocks, skews):
         _prefetch_later_leaf(spectrum, at, size)
-        _leaf_pass(split_radix.forward, z, at, size)
-        for part in _leaf_parts(at, size):
-            _store(out, part, split_radix.forward([z[k] for k in part]))
+        _leaf_pass(split_radix.forward, work, at, size, is_skew)
+        for places, kind in _leaf_parts(at, size, is_skew):
+            InPlace(spectrum, places).store(split_radix.forward(InPlace(work, places).values, kind))
 
 
-def inverse_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index) -> None:
+def inverse_leaf(size: int, work: Array, spectrum: Array, start: Index, blocks: Index, skews: Index) -> None:
     """The adjoint of `transform_leaf`."""
-    z = ComplexVectors(work)
-    source = ComplexVectors(spectrum)
-    for at in loop(start, start + size * blocks, size):
-        for part in _leaf_parts(at, size):
-            _store(z, part, split_radix.backward([source[k] for k in part]))
-        _leaf_pass(split_radix.backward, z, at, size)
+    for at, is_skew in _blocks(start, size, blocks, skews):
+        for places, kind in _leaf_parts(at, size, is_skew):
+            InPlace(work, places).store(split_radix.backward(InPlace(spectrum, places).values, kind))
+        _leaf_pass(split_radix.backward, work, at, size, is_skew)

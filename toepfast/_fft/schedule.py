@@ -1,9 +1,10 @@
 """The FFT's recursion, written out as the list of steps that `engine.run_steps` runs.
 
 One pass cuts a block into smaller ones: into `radix` equal blocks while its size has an odd prime factor,
-the largest first, and after that by split radix. The recursion ends in codelets. It is depth first, so that
-a block that fits a cache is finished while it is there. In a product, the codelets also multiply by the
-spectrum and transform back, and the adjoint of each pass follows the blocks that the pass made.
+the largest first, and after that into eight by split radix. The recursion ends in codelets. It is depth
+first, so that a block that fits a cache is finished while it is there. In a product, the codelets also
+multiply by the spectrum and transform back, and the adjoint of each pass follows the blocks that the pass
+made.
 
 For several threads ("tasks") a schedule has three parts:
 
@@ -38,7 +39,8 @@ import numpy as np
 from toepfast._core.arrays import Vector, frozen
 from toepfast._core.lazy import lazy
 from toepfast._fft.engine import LARGEST_LEAF, ODD_RADICES, Op, Step, engine_code, slots_of
-from toepfast._fft.passes import PASS_PARTS, PASS_ROWS
+from toepfast._fft.passes import PASS_LEVELS, PASS_ROWS
+from toepfast._fft.split_radix import kinds_after
 from toepfast._runtime.cpu import FLOAT64, Precision
 from toepfast._runtime.table_cache import cached
 
@@ -109,7 +111,8 @@ _START = Step._fields.index("start")
 # Blocks are split further until no task has more than this many times the mean load. Empirical.
 _IMBALANCE = 1.05
 
-# A block of this many vectors fits the level-1 cache, so its odd passes need not go depth first.
+# A block of this many vectors fits the level-1 cache, so its passes need not go depth first. It has at most
+# 32 codelets that can be skew, which is as many as a step has bits for.
 _SMALL_BLOCK = 256
 
 # From this many vectors on, the first pass follows the ENTER step strip by strip even on one thread, which
@@ -122,6 +125,8 @@ class Block(NamedTuple):
 
     start: int
     size: int
+    #: In the sense of `split_radix`.
+    is_skew: bool = False
 
 
 @dataclass(frozen=True)
@@ -181,14 +186,14 @@ def _as_array(steps: Iterable[Step]) -> Vector:
     return np.fromiter(chain.from_iterable(steps), np.int32).reshape(-1, len(Step._fields))
 
 
-def _is_leaf(block: Block) -> bool:
-    return block.size <= LARGEST_LEAF and odd_radix(block.size) is None
+def _is_leaf(size: int) -> bool:
+    return size <= LARGEST_LEAF and odd_radix(size) is None
 
 
-def _is_small(size: int) -> bool:
-    """Whether a block fits the level-1 cache, and odd passes alone cut it into codelets."""
-    power_of_two = size & -size  # the largest that divides the size
-    return size <= _SMALL_BLOCK and power_of_two <= LARGEST_LEAF
+def _as_bits(kinds: Sequence[bool]) -> int:
+    """`Step.skews`, as a signed integer of 32 bits."""
+    bits = sum(1 << k for k, is_skew in enumerate(kinds) if is_skew)
+    return bits - (bits >> 31 << 32)
 
 
 def _assign_to_tasks(blocks: Sequence[Block], tasks: int) -> list[list[Block]]:
@@ -218,13 +223,13 @@ class Scheduler:
         self._tile = precision.width
         self._table_of = table_of
         self._product = product
-        self._steps_by_size: dict[int, Vector] = {}
+        self._steps_at_zero: dict[Block, Vector] = {}
 
     def schedule(self, blocks: Sequence[Block], tasks: int, entry: Step | None = None) -> Schedule:
         """The schedule that transforms the blocks. `entry` is an ENTER step that fills them first."""
-        if tasks == 1 and entry is None and all(_is_small(block.size) for block in blocks):
+        if tasks == 1 and entry is None and all(block.size <= _SMALL_BLOCK for block in blocks):
             # This gives the schedule of the code below, but spares a short transform most of its planning.
-            steps = [step for block in blocks for step in self._breadth_first(block.size, block.start)]
+            steps = [step for block in blocks for step in self._breadth_first(block)]
             return Schedule(frozen(_as_array(steps)), frozen(np.array([0, len(steps)], np.int64)), 1, 1, 0)
         levels, blocks = self._shared_levels(blocks, tasks, entry)
         phases = join_levels(levels, tasks, self._tile)
@@ -258,7 +263,7 @@ class Scheduler:
         levels = [] if entry is None else [[entry]]
         must_split = entry is not None and blocks[0].size >= _LARGE_BLOCK
         while must_split or not _is_balanced(blocks, tasks):
-            if any(map(_is_leaf, blocks)):
+            if any(_is_leaf(block.size) for block in blocks):
                 break
             passes = [self._first_pass(block) for block in blocks]
             levels.append([step for step, _ in passes])
@@ -268,18 +273,18 @@ class Scheduler:
 
     def _first_pass(self, block: Block) -> tuple[Step, list[Block]]:
         """The pass that starts a block, and the blocks that it leaves."""
-        radix = odd_radix(block.size)
-        op = Op.ODD_SPLIT if radix else Op.SPLIT
-        rows = radix or PASS_ROWS
-        rows_of_parts = [1] * radix if radix else PASS_PARTS
-        stride = block.size // rows
-        parts = []
-        start = block.start
-        for part_rows in rows_of_parts:
-            parts.append(Block(start, part_rows * stride))
-            start += part_rows * stride
-        step = Step(op, block.start, rows, stride, first=0, last=stride, table=self._table_of[block.size])
-        return step, parts
+        step, kinds = self._pass_over(block.start, block.size, [block.is_skew])
+        return step, [Block(block.start + k * step.stride, step.stride, kind) for k, kind in enumerate(kinds)]
+
+    def _pass_over(self, start: int, size: int, kinds: list[bool]) -> tuple[Step, list[bool]]:
+        """The first pass over adjacent blocks of one size, given which are skew; and which rows are."""
+        radix = odd_radix(size)
+        op, rows = (Op.ODD_SPLIT, radix) if radix else (Op.SPLIT, PASS_ROWS)
+        stride = size // rows
+        step = Step(op, start, rows, stride, 0, stride, self._table_of[size], len(kinds), _as_bits(kinds))
+        return step, kinds * radix if radix else [
+            row for kind in kinds for row in kinds_after(PASS_LEVELS, kind)
+        ]
 
     def _way_back(self, steps: Sequence[Step]) -> list[Step]:
         """The adjoints of the steps in reverse order; or nothing, if this is only a forward transform."""
@@ -288,33 +293,31 @@ class Scheduler:
         return [step._replace(op=_ADJOINT[Op(step.op)]) for step in reversed(steps)]
 
     def _depth_first(self, block: Block) -> Vector:
-        """All steps of a block. Those of two blocks of one size differ only in where they start."""
-        if block.size not in self._steps_by_size:
-            self._steps_by_size[block.size] = self._steps_from_zero(block.size)
-        steps = self._steps_by_size[block.size].copy()
+        """All steps of a block. Those of two blocks of one size and kind differ only in where they start."""
+        at_zero = block._replace(start=0)
+        if at_zero not in self._steps_at_zero:
+            self._steps_at_zero[at_zero] = self._all_steps(at_zero)
+        steps = self._steps_at_zero[at_zero].copy()
         steps[:, _START] += block.start
         return steps
 
-    def _steps_from_zero(self, size: int) -> Vector:
-        """All steps of the block of this size that starts at vector 0."""
-        if _is_small(size):
-            return _as_array(self._breadth_first(size))
-        step, parts = self._first_pass(Block(0, size))
+    def _all_steps(self, block: Block) -> Vector:
+        if block.size <= _SMALL_BLOCK:
+            return _as_array(self._breadth_first(block))
+        step, parts = self._first_pass(block)
         return np.concatenate(
             [_as_array([step]), *map(self._depth_first, parts), _as_array(self._way_back([step]))]
         )
 
-    def _breadth_first(self, size: int, start: int = 0) -> list[Step]:
-        """One step for each level of a block that `_is_small`."""
-        passes = []
-        blocks = 1
-        while radix := odd_radix(size):
-            stride = size // radix
-            passes.append(Step(Op.ODD_SPLIT, start, radix, stride, 0, stride, self._table_of[size], blocks))
-            size = stride
-            blocks *= radix
+    def _breadth_first(self, block: Block) -> list[Step]:
+        """One step for each level of the recursion, for a small block."""
+        passes, size, kinds = [], block.size, [block.is_skew]
+        while not _is_leaf(size):
+            step, kinds = self._pass_over(block.start, size, kinds)
+            passes.append(step)
+            size = step.stride
         op = Op.PRODUCT_LEAF if self._product else Op.TRANSFORM_LEAF
-        leaves = [Step(op, start, rows=size, blocks=blocks)] if size > 1 else []
+        leaves = [Step(op, block.start, size, blocks=len(kinds), skews=_as_bits(kinds))] if size > 1 else []
         return [*passes, *leaves, *self._way_back(passes)]
 
 

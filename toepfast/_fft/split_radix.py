@@ -11,6 +11,10 @@ of x, the transform X[k] = sum(x[j] w^(jk)) falls into three:
 where j runs from 0 to n/4 - 1. The twiddle factors w^j and w^-j are rotations by one angle in opposite
 directions, so they share their constants.
 
+That butterfly is made here in two *levels*, so that a pass can stop after any level. The first halves a
+*cyclic* block, into the cyclic block of sums (a + c, b + d) and the *skew* block of differences (a - c, b -
+d). The second halves a skew block, into the two cyclic blocks that have the twiddle factors.
+
 Nothing is reordered: the output stays in the digit-reversed order of `output_order`. Each backward function
 is the adjoint of a forward one, so ``backward(forward(x))`` is n x.
 
@@ -36,7 +40,7 @@ class Rotation(Protocol):
         """z exp(-i angle) if `clockwise`, and z exp(i angle) otherwise."""
 
 
-# The source of a split's twiddle factors: ``rotations(n, j)`` belongs to butterfly j of a split of n values.
+# The source of twiddle factors: ``rotations(n, j)`` belongs to butterfly j of the skew half of n values.
 # Its angle is 2 pi j / n if those values are a whole transform, and not just one column of a larger one.
 Rotations = Callable[[int, int], Rotation]
 
@@ -80,83 +84,67 @@ def constant_rotations(n: int, j: int) -> Rotation:
     return rotation_by_shears(math.tan(math.pi * j / n), math.sin(2 * math.pi * j / n))
 
 
-def split(x: Values, rotations: Rotations = constant_rotations) -> list[Values]:
-    """One level of butterflies: the inputs of the transforms that give X[2k], X[4k + 1] and X[4k - 1].
-
-    Two values give only two parts, X[0] and X[1].
-    """
-    n = len(x)
-    if n == 2:
-        return [[x[0] + x[1]], [x[0] - x[1]]]
-    quarter = n // 4
-    even_lower, even_upper, plus_one, minus_one = [], [], [], []
-    for j in range(quarter):
-        a, b, c, d = x[j::quarter]
-        rotate = rotations(n, j)
-        u = a - c
-        v = (b - d).times_i()
-        even_lower.append(a + c)
-        even_upper.append(b + d)
-        plus_one.append(rotate(u - v, clockwise=True))
-        minus_one.append(rotate(u + v, clockwise=False))
-    return [even_lower + even_upper, plus_one, minus_one]
+def kinds_after(levels: int, is_skew: bool = False) -> list[bool]:
+    """For each block that so many levels leave of one, in order, whether it is skew."""
+    if levels == 0:
+        return [is_skew]
+    return kinds_after(levels - 1) + kinds_after(levels - 1, not is_skew)
 
 
-def merge(parts: Sequence[Values], rotations: Rotations = constant_rotations) -> Values:
+def split(x: Values, is_skew: bool, rotations: Rotations) -> tuple[Values, Values]:
+    """One level of butterflies. The first half is cyclic, and the second is skew unless x was."""
+    half = len(x) // 2
+    first, second = [], []
+    for j, (a, b) in enumerate(zip(x[:half], x[half:], strict=True)):
+        if is_skew:
+            rotate, turned = rotations(2 * len(x), j), b.times_i()
+            first.append(rotate(a - turned, clockwise=True))
+            second.append(rotate(a + turned, clockwise=False))
+        else:
+            first.append(a + b)
+            second.append(a - b)
+    return first, second
+
+
+def merge(first: Values, second: Values, is_skew: bool, rotations: Rotations) -> Values:
     """The adjoint of `split`."""
-    if len(parts) == 2:
-        (a,), (b,) = parts
-        return [a + b, a - b]
-    even, plus_one, minus_one = parts
-    quarter = len(plus_one)
-    x = [*even, *plus_one, *minus_one]
-    for j in range(quarter):
-        rotate = rotations(len(x), j)
-        a, b = even[j::quarter]
-        c = rotate(plus_one[j], clockwise=False)
-        d = rotate(minus_one[j], clockwise=True)
-        u = c + d
-        v = (c - d).times_i()
-        x[j::quarter] = a + u, b + v, a - u, b - v
-    return x
+    lower, upper = [], []
+    for j, (a, b) in enumerate(zip(first, second, strict=True)):
+        if is_skew:
+            rotate = rotations(4 * len(first), j)
+            a, b = rotate(a, clockwise=False), rotate(b, clockwise=True)
+        lower.append(a + b)
+        upper.append((a - b).times_i() if is_skew else a - b)
+    return lower + upper
 
 
-def part_sizes(n: int) -> list[int]:
-    """The sizes of the parts that `split` makes of n values."""
-    return [1, 1] if n == 2 else [n // 2, n // 4, n // 4]
-
-
-def sizes_left(n: int, smallest: int) -> list[int]:
-    """The sizes of the parts that `forward` leaves of n values, in order, when it stops at `smallest`."""
-    if n <= smallest:
-        return [n]
-    return [size for part in part_sizes(n) for size in sizes_left(part, smallest)]
-
-
-def forward(x: Values, rotations: Rotations = constant_rotations, smallest: int = 1) -> Values:
-    """Split x until no part is longer than `smallest`. By default that is the whole transform."""
-    if len(x) <= smallest:
+def forward(x: Values, is_skew: bool = False, rotations: Rotations = constant_rotations) -> Values:
+    """Split x down to single values. With the default rotations, that is the whole transform."""
+    if len(x) == 1:
         return x
-    return [z for part in split(x, rotations) for z in forward(part, rotations, smallest)]
+    first, second = split(x, is_skew, rotations)
+    return [*forward(first, False, rotations), *forward(second, not is_skew, rotations)]
 
 
-def backward(x: Values, rotations: Rotations = constant_rotations, smallest: int = 1) -> Values:
+def backward(x: Values, is_skew: bool = False, rotations: Rotations = constant_rotations) -> Values:
     """The adjoint of `forward`."""
-    if len(x) <= smallest:
+    if len(x) == 1:
         return x
-    rest = iter(x)
-    parts = [[next(rest) for _ in range(size)] for size in part_sizes(len(x))]
-    return merge([backward(part, rotations, smallest) for part in parts], rotations)
+    half = len(x) // 2
+    first, second = backward(x[:half], False, rotations), backward(x[half:], not is_skew, rotations)
+    return merge(first, second, is_skew, rotations)
 
 
-def convolve(x: Values, factors: Iterator[Complex]) -> Values:
+def convolve(x: Values, is_skew: bool, factors: Iterator[Complex]) -> Values:
     """`forward`, then each output times the next of the factors, then `backward`.
 
-    Each part goes all the way there and back before the next begins, so fewer registers are live at once.
+    Each half goes all the way there and back before the next begins, so fewer registers are live at once.
     """
     if len(x) == 1:
         return [x[0] * next(factors)]
-    return merge([convolve(part, factors) for part in split(x)])
+    first, second = split(x, is_skew, constant_rotations)
+    halves = convolve(first, False, factors), convolve(second, not is_skew, factors)
+    return merge(*halves, is_skew, constant_rotations)
 
 
 def output_order(n: int) -> list[int]:

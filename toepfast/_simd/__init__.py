@@ -31,6 +31,7 @@ values.py        Real and complex numbers in SIMD lanes: counted arithmetic, and
 wide.py          Double-double numbers, of about 32 digits.
 arrays.py        Loads and stores: arrays, spans of entries, zero padding, and one task's part of a loop.
 accumulators.py  Variables, sums and maxima that are carried through a loop.
+in_place.py      Loads and stores in an order that spares the registers.
 views.py         Sequences in the single and the batched layout, forwards or reversed.
 calls.py         Calls of other kernels, and memory that is known by its address.
 staging.py       The decorators that turn a staged function into compiled code.

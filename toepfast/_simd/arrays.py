@@ -39,6 +39,7 @@ from toepfast._simd.control import (
     Index,
     Integer,
     builder,
+    choose,
     condition_value,
     integer_value,
     lane_count,
@@ -264,11 +265,11 @@ class IndexArray(Indexed):
         return IndexArray(builder().gep(self.data, [integer_value(start)]), self.bounds)
 
 
-class Padded(Indexed):
+class Padded(StandIn):
     """An array extended without end: beyond its size, loads give zeros and stores are discarded.
 
-    ``padded[start]`` is the W entries from `start` on, which must be a multiple of W. With `edge` the
-    size rounded down to such a multiple, the access goes to one of three places:
+    It is read in vectors of W entries, which start at multiples of W. With `edge` the size rounded down to
+    such a multiple, a vector lies in one of three places:
 
         start < edge   the array itself
         start = edge   a vector on the stack, for the last size - edge entries followed by zeros
@@ -297,16 +298,26 @@ class Padded(Indexed):
         """Copy the entries from `edge` on back from the stack."""
         self._copy_edge(self._array.address(self.edge), self._stack.data)
 
-    def _vector_at(self, start: Index) -> Array:
-        size = Index.of(lane_count())
-        outside = either(start.equals(self.edge), self._stack, self._stack.section(lane_count(), size))
-        return either(start < self.edge, self._array.section(start, size), outside)
+    def columns(
+        self, rows: int, pitch: Index, first: Index, last: Index
+    ) -> Iterator[tuple[Index, list[Array]]]:
+        """See it as rows of `pitch` entries. A loop over the columns of vectors in ``range(first, last)``.
 
-    def __getitem__(self, start: Index) -> Number:
-        return self._vector_at(start)[Span(0)]
-
-    def __setitem__(self, start: Index, value: Number) -> None:
-        self._vector_at(start)[Span(0)] = value
+        It yields the number of each, and an array that starts at its vector in each row. The places are
+        chosen three times in all: before the column that has the edge, in that column, and after it.
+        """
+        width, at_edge = lane_count(), self.edge % pitch // lane_count()
+        for part in loop(0, 3):
+            start = choose(part.equals(0), first, at_edge + (part - 1)).at_least(first)
+            stop = choose(part.equals(2), last, at_edge + part).at_most(last)
+            origins, steps = [], []
+            for row in range(rows):
+                place = pitch * row + start * width
+                outside = either(place.equals(self.edge), self._stack, self._stack.rest(width))
+                origins.append(either(place < self.edge, self._array.rest(place), outside))
+                steps.append(choose(place < self.edge, width, 0))
+            for k in loop(0, stop - start):
+                yield start + k, [origin.rest(k * step) for origin, step in zip(origins, steps, strict=True)]
 
 
 class ComplexVectors(Indexed):

@@ -244,9 +244,9 @@ def object_kernel(body: Function, name: str, precision: Precision = FLOAT64, **o
     return entry_point
 
 
-def addressed_kernel(body: Function, row: str | None = None) -> Any:
+def addressed_kernel(body: Function, row: str | None = None, precision: Precision = FLOAT64) -> Any:
     """A `job_kernel` that only other kernels call, by its address. It may count into the row of another."""
-    return _StagedFunction(body, row).compiled(no_cpython_wrapper=True)
+    return _StagedFunction(body, row, precision=precision).compiled(no_cpython_wrapper=True)
 
 
 #: `addressed_kernel`, as a decorator.
