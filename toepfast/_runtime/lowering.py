@@ -17,6 +17,8 @@ from numba.core.compiler import compile_result
 from numba.core.environment import Environment
 from numba.core.funcdesc import PythonFunctionDescriptor
 
+from toepfast._runtime.cpu import WIDTH
+
 
 class Emission(NamedTuple):
     """What a function tells this pipeline, in its attribute `emission`."""
@@ -84,6 +86,9 @@ class EmittingPipeline:
         module = library.create_ir_module(description.unique_name)
         context.declare_env_global(module, context.get_env_name(description))
         code = context.declare_function(module, description)
+        # Otherwise spilled vectors straddle cache lines in some processes, which can halve the speed of a codelet.
+        code.attributes.alignstack = 8 * WIDTH
+        code.attributes.add("nounwind")  # llvmlite prints no alignment unless there is another attribute
         builder = ir.IRBuilder(code.append_basic_block("entry"))
         helper = context.call_conv.init_call_helper(builder)
         values = context.call_conv.decode_arguments(builder, self._kinds, code)
