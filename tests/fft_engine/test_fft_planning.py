@@ -16,7 +16,7 @@ from toepfast._fft.sizes import GRANULE, next_smooth
 from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.values import Complex
 
-BLOCK_SIZES = [1, 2, 3, 4, 8, 15, 32, 64, 73, 96, 154, 360, 512, 1280]
+BLOCK_SIZES = [1, 2, 3, 4, 8, 15, 32, 64, 73, 96, 154, 192, 256, 360, 512, 1280, 2048]
 TASKS = [1, 2, 3, 4, 7, 16, 64]
 LEAVES = (Op.PRODUCT_LEAF, Op.TRANSFORM_LEAF)
 
@@ -47,11 +47,14 @@ def test_the_butterflies_leave_numpys_frequencies_in_the_stated_order(rng, n):
     assert block_output_order(n).tolist() == split_radix.output_order(n)
 
 
-def split_in_place(x):
-    """One level of the split-radix FFT, by its formula."""
-    a, b, c, d = x.reshape(4, -1)
-    w = np.exp(-2j * np.pi * np.arange(a.size) / x.size)
-    x[:] = np.concatenate([a + c, b + d, (a - c - 1j * (b - d)) * w, (a - c + 1j * (b - d)) / w])
+def split_in_place(x, is_skew, levels):
+    """Some levels of the split-radix FFT, by their formulas."""
+    if levels and x.size > 1:
+        a, b = halves = x.reshape(2, -1)
+        w = np.exp(-1j * np.pi * np.arange(a.size) / x.size)
+        halves[:] = ((a - 1j * b) * w, (a + 1j * b) / w) if is_skew else (a + b, a - b)
+        split_in_place(a, False, levels - 1)
+        split_in_place(b, not is_skew, levels - 1)
 
 
 def run_in_numpy(steps, x):
@@ -59,12 +62,9 @@ def run_in_numpy(steps, x):
     x = x.copy()
     for step in map(Step._make, steps.tolist()):
         size = step.rows * step.stride
-        for block in x[step.start : step.start + step.blocks * size].reshape(step.blocks, size):
-            if step.op == Op.TRANSFORM_LEAF:
-                block[:] = np.fft.fft(block)[split_radix.output_order(size)]
-            elif step.op == Op.SPLIT:
-                split_in_place(block)
-                split_in_place(block[: size // 2])
+        for k, block in enumerate(x[step.start : step.start + step.blocks * size].reshape(step.blocks, size)):
+            if step.op in (Op.TRANSFORM_LEAF, Op.SPLIT):
+                split_in_place(block, step.skews >> k & 1, step.rows.bit_length() - 1)
             else:
                 frequencies = np.fft.fftfreq(step.rows, 1 / step.rows)
                 twiddles = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(step.stride)) / size)

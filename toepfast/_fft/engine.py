@@ -18,9 +18,9 @@ import numpy as np
 
 from toepfast._core.arrays import Vector, frozen
 from toepfast._fft.passes import LARGEST_PRIME
-from toepfast._simd.arrays import Array, IndexArray, on_stack
-from toepfast._simd.calls import address_of_array, call, integers_at, numbers_at, read_record
-from toepfast._simd.control import Index, Integer, choose, loop, scalar_bytes
+from toepfast._simd.arrays import Array, IndexArray
+from toepfast._simd.calls import address_of_array, call, frame_of, integers_at, read_record
+from toepfast._simd.control import Index, Integer, choose, loop
 from toepfast._simd.staging import job_kernel
 
 #: The radices of the forward passes: the odd primes up to LARGEST_PRIME, largest first.
@@ -78,9 +78,6 @@ class Step(NamedTuple):
 SLOTS_PER_OP = LARGEST_PRIME + 1
 SLOTS = len(Op) * SLOTS_PER_OP
 
-#: The slot of `run_steps` itself. No step has it, since none has zero rows.
-INTERPRETER_SLOT = 0
-
 _STEP_FIELDS = len(Step._fields)
 
 
@@ -98,38 +95,26 @@ def engine_code(steps: Vector, bounds: Sequence[int] | Vector) -> Vector:
     return frozen(np.concatenate([starts, steps.ravel()], dtype=np.int32))
 
 
-class Frame(NamedTuple):
-    """The arrays of one sequence. A step gets them all at one address, so that its call is short."""
-
-    x: Array
-    y: Array
-    work: Array
-    spectrum: Array
-    tables: Array
-
-    def stored(self) -> Index:
-        """Put the address and the size of each array on the stack, and return where."""
-        address = address_of_array(on_stack(_FRAME_WORDS * 8 // scalar_bytes()))
-        words = integers_at(address, _FRAME_WORDS)
-        for k, array in enumerate(self):
-            words[2 * k], words[2 * k + 1] = address_of_array(array), array.size
-        return address
-
-    @staticmethod
-    def at(address: Index, is_complex: bool) -> "Frame":
-        """What `stored` has left. Only x and y can be complex."""
-        words = integers_at(address, _FRAME_WORDS)
-        return Frame(
-            *(numbers_at(words[k], words[k + 1], is_complex and k < 4) for k in range(0, _FRAME_WORDS, 2))
-        )
-
-
-_FRAME_WORDS = 2 * len(Frame._fields)
-
-
 def step_at(address: Index) -> Any:
     """In a kernel, the `Step` at an address."""
     return read_record(Step, integers_at(address, _STEP_FIELDS, bits=32))
+
+
+def call_engine(
+    engine: Index,
+    job: Integer,
+    x: Array,
+    y: Array,
+    work: Array,
+    spectrum: Array,
+    tables: Array,
+    code: IndexArray,
+) -> None:
+    """In a kernel, run one job on one sequence. Each step gets its fields, and a frame of the five arrays."""
+    kernels, frame = integers_at(engine, SLOTS), frame_of([x, y, work, spectrum, tables])
+    for at in loop(code[job], code[job + 1], _STEP_FIELDS):
+        step: Any = read_record(Step, code.section(at))
+        call(kernels[step.op * SLOTS_PER_OP + step.rows], address_of_array(code.section(at)), frame)
 
 
 @job_kernel
@@ -154,28 +139,10 @@ def run_steps(
     one for a single task. Each task then runs all of it on its share of the sequences, in its own 2m entries
     of `scratch`.
     """
-    kernels = integers_at(engine, SLOTS)
     shares = choose(columns > 1, tasks, 1)
     part, share = job // shares, job % shares
     work = scratch.rest(share * spectrum.size)
     x_size, y_size = xs.size // columns, ys.size // columns
     for column in loop(share * columns // shares, (share + 1) * columns // shares):
         x, y = xs.section(column * x_size, x_size), ys.section(column * y_size, y_size)
-        frame = Frame(x, y, work, spectrum, tables).stored()
-        for at in loop(code[part], code[part + 1], _STEP_FIELDS):
-            step: Any = read_record(Step, code.section(at))
-            call(kernels[step.op * SLOTS_PER_OP + step.rows], address_of_array(code.section(at)), frame)
-
-
-def call_engine(
-    engine: Index,
-    job: Integer,
-    x: Array,
-    y: Array,
-    work: Array,
-    spectrum: Array,
-    tables: Array,
-    code: IndexArray,
-) -> None:
-    """In a kernel, `run_steps` on one sequence."""
-    call(integers_at(engine, SLOTS)[INTERPRETER_SLOT], job, 1, engine, x, y, 1, work, spectrum, tables, code)
+        call_engine(engine, part, x, y, work, spectrum, tables, code)

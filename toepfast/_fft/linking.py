@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from toepfast._core.arrays import COMPLEX, Vector, frozen
+from toepfast._core.arrays import COMPLEX, frozen
 from toepfast._fft import four_step, passes
 from toepfast._fft.engine import (
-    INTERPRETER_SLOT,
     ODD_RADICES,
     PRODUCT_RADICES,
     SLOTS,
     SLOTS_PER_OP,
-    Frame,
     Op,
     run_steps,
     step_at,
@@ -26,6 +24,8 @@ from toepfast._runtime.addresses import address_of, start_of
 from toepfast._runtime.compiling import undispatched
 from toepfast._runtime.cpu import FLOAT32, FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, reserve_row
+from toepfast._simd.arrays import Array
+from toepfast._simd.calls import arrays_in_frame
 from toepfast._simd.control import Index, lane_count, when
 from toepfast._simd.staging import addressed_kernel
 
@@ -49,11 +49,12 @@ _TALLY_ROWS = {body: reserve_row(body.__name__) for body in (*_BODIES.values(), 
 _LARGEST_UNROLLED_RADIX = 7
 
 
-def _emit_step(op: Op, body: Body, rows: int, step: Any, frame: Frame) -> None:
+def _emit_step(op: Op, body: Body, rows: int, step: Any, arrays: list[Array]) -> None:
     """`rows` is that of the step, or 0 if the kernel takes any."""
-    work, table = frame.work, frame.tables.rest(step.table)
+    source, target, work, spectrum, tables = arrays
+    table = tables.rest(step.table)
     if op in (Op.ENTER, Op.LEAVE):
-        x = frame.x if op is Op.ENTER else frame.y
+        x = source if op is Op.ENTER else target
         is_short = x.size <= step.stride * lane_count() ** 2
         with when(is_short):
             body(True, x, work, table, step.stride, step.first, step.last)
@@ -64,7 +65,7 @@ def _emit_step(op: Op, body: Body, rows: int, step: Any, frame: Frame) -> None:
     elif op in (Op.ODD_SPLIT, Op.ODD_MERGE):
         body(rows or step.rows, work, table, step.start, step.blocks, step.stride, step.first, step.last)
     else:
-        body(rows, work, frame.spectrum, step.start, step.blocks, step.skews)
+        body(rows, work, spectrum, step.start, step.blocks, step.skews)
 
 
 # By their names. They are never dropped, since the tables hold the addresses of their machine code.
@@ -80,7 +81,7 @@ def _address_for(slot: int, is_complex: bool, precision: Precision) -> int:
     is_complex &= op in (Op.ENTER, Op.LEAVE)
 
     def run_step(step: Index, frame: Index) -> None:
-        _emit_step(op, body, rows, step_at(step), Frame.at(frame, is_complex))
+        _emit_step(op, body, rows, step_at(step), arrays_in_frame(frame, [is_complex] * 2 + [False] * 3))
 
     name = run_step.__name__ = f"{body.__name__}_{rows}_{COMPLEX if is_complex else precision.dtype}"
     if name not in _kernels:
@@ -88,23 +89,11 @@ def _address_for(slot: int, is_complex: bool, precision: Precision) -> int:
     return address_of(_kernels[name], (active_tally.get(), 0, 0))
 
 
-def _sample_arguments(tally: Vector | None, is_complex: bool, precision: Precision) -> tuple[object, ...]:
-    """Arguments that select a compiled form of `run_steps`. Only their types matter."""
-    job = tasks = engine = columns = 1
-    xs = ys = np.empty(0, complex if is_complex else precision.dtype)
-    scratch = spectrum = np.empty(0, precision.dtype)
-    tables = frozen(np.empty(0, precision.dtype))
-    code = frozen(np.empty(0, np.int32))
-    return tally, job, tasks, engine, xs, ys, columns, scratch, spectrum, tables, code
-
-
 class _Table:
     """The addresses of the kernels for one dtype, either counting flops or not."""
 
-    def __init__(self, is_complex: bool, precision: Precision) -> None:
+    def __init__(self) -> None:
         self.addresses = np.zeros(SLOTS, np.int64)
-        sample = _sample_arguments(active_tally.get(), is_complex, precision)
-        self.addresses[INTERPRETER_SLOT] = address_of(run_steps, sample)
         self.engine = int(start_of(self.addresses))
         self.filled: frozenset[int] = frozenset()
 
@@ -116,7 +105,7 @@ _tables: dict[tuple[bool, Precision, bool], _Table] = {}
 def engine_for(slots: frozenset[int], is_complex: bool = False, precision: Precision = FLOAT64) -> int:
     """The argument `engine` of `run_steps`, ready for these slots. It counts if flops are counted."""
     key = is_complex, precision, active_tally.get() is None
-    table = _tables.get(key) or _tables.setdefault(key, _Table(is_complex, precision))
+    table = _tables.get(key) or _tables.setdefault(key, _Table())
     if not slots <= table.filled:
         for slot in slots - table.filled:
             table.addresses[slot] = _address_for(slot, is_complex, precision)
@@ -144,5 +133,9 @@ def link_all_steps() -> None:
 @cache
 def plain_interpreter(is_complex: bool) -> Callable[..., None]:
     """`run_steps` without flop counting and without Numba's dispatch, so the types must be exactly right."""
-    interpreter: Callable[..., None] = undispatched(run_steps, _sample_arguments(None, is_complex, FLOAT64))
+    job = tasks = engine = columns = 1
+    xs, reals = np.empty(0, COMPLEX if is_complex else float), np.empty(0)
+    tables, code = frozen(np.empty(0)), frozen(np.empty(0, np.int32))
+    sample = None, job, tasks, engine, xs, xs, columns, reals, reals, tables, code
+    interpreter: Callable[..., None] = undispatched(run_steps, sample)
     return interpreter

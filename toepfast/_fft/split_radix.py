@@ -177,8 +177,17 @@ def odd_sums(x: Sequence[Number], sign: int) -> tuple[Number, list[tuple[Number,
     return reduce(add, sums.values(), x[0]), pairs
 
 
+def _prime_factor_transform(x: Values, p: int, q: int, sign: int) -> Values:
+    """For coprime p and q, by Good and Thomas' indices, which need no twiddle factors."""
+    rows = [odd_transform([x[(q * a + p * b) % (p * q)] for b in range(q)], sign) for a in range(p)]
+    columns = [odd_transform(column, sign) for column in zip(*rows, strict=True)]
+    return [columns[k % q][k % p] for k in range(p * q)]
+
+
 def odd_transform(x: Values, sign: int) -> Values:
     """X[k] = sum(x[j] exp(sign 2 pi i jk / n)) for odd n, in natural order."""
+    if len(x) == 15:
+        return _prime_factor_transform(x, 3, 5, sign)
     total, pairs = odd_sums(x, sign)
     positive_frequencies = [cosines + sines.times_i() for cosines, sines in pairs]
     negative_frequencies = [cosines - sines.times_i() for cosines, sines in pairs]

@@ -13,7 +13,6 @@ from toepfast._njit.protocol import OPTIONS, REQUEST_SIZE, Service
 from toepfast._products.lagged_sums import doubles_for_sums, terms_by_sums, terms_by_transform
 from toepfast._products.routines import run_routine
 from toepfast._runtime.flop_counts import reserve_row
-from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array, on_stack
 from toepfast._simd.calls import (
     Singles,
@@ -24,7 +23,7 @@ from toepfast._simd.calls import (
     numbers_at,
     temporary,
 )
-from toepfast._simd.control import Condition, Index, choose, when
+from toepfast._simd.control import Cell, Condition, Index, choose, when
 from toepfast._simd.staging import addressed_kernel
 from toepfast._simd.values import Real
 from toepfast._vectors.blas1 import emit_magnitudes

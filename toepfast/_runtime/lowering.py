@@ -86,7 +86,8 @@ class EmittingPipeline:
         module = library.create_ir_module(description.unique_name)
         context.declare_env_global(module, context.get_env_name(description))
         code = context.declare_function(module, description)
-        # Otherwise spilled vectors straddle cache lines in some processes, which can halve the speed of a codelet.
+        # Otherwise spilled vectors straddle cache lines in some processes, which can halve the speed of a
+        # codelet.
         code.attributes.alignstack = 8 * WIDTH
         code.attributes.add("nounwind")  # llvmlite prints no alignment unless there is another attribute
         builder = ir.IRBuilder(code.append_basic_block("entry"))

@@ -18,11 +18,9 @@ from typing import Generic, TypeVar, overload
 from numba.core import cgutils
 
 from toepfast._simd.arrays import SPAN
-from toepfast._simd.control import Index, Register, builder, loop
+from toepfast._simd.control import Index, builder, loop
 from toepfast._simd.stand_ins import StandIn
 from toepfast._simd.values import Complex, Number, Real, exact_log2, from_parts, parts_of, pick, select
-
-Held = TypeVar("Held", bound=Register)
 
 
 class Variable(StandIn):
@@ -52,23 +50,6 @@ class Variable(StandIn):
                     "`broadcast` the narrower of the initial value and the new one"
                 )
             builder().store(part.value, slot)
-
-
-class Cell(StandIn, Generic[Held]):
-    """A `Variable` for an `Index` or a `Condition`."""
-
-    def __init__(self, initial: Held) -> None:
-        self._kind = type(initial)
-        self._slot = cgutils.alloca_once_value(builder(), initial.value)
-
-    @property
-    def value(self) -> Held:
-        """The value at this point of the kernel."""
-        return self._kind(builder().load(self._slot))
-
-    @value.setter
-    def value(self, new: Held) -> None:
-        builder().store(new.value, self._slot)
 
 
 def _reduce_lanes(value: Number, combine: Callable[[Number, Number], Number]) -> Number:

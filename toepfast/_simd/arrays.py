@@ -34,6 +34,7 @@ from toepfast._simd.bounds import Bounds
 from toepfast._simd.control import (
     INT32,
     INT64,
+    Cell,
     Condition,
     Emitter,
     Index,
@@ -344,13 +345,16 @@ class TaskShare:
     """The part of each loop that falls to task number `task` of `tasks`, in one of the layouts of `views`."""
 
     def __init__(self, task: Index, tasks: Index, batched: bool = False) -> None:
-        self._task = task
+        self.task = task
         self._tasks = tasks
         self.batched = batched
 
     def part(self, count: Index) -> tuple[Index, Index]:
         """The start and the stop of this task's part of ``range(count)``."""
-        return count * self._task // self._tasks, count * (self._task + 1) // self._tasks
+        start, stop = Cell(Index.of(0)), Cell(count)
+        with when(self._tasks > 1):  # on some CPUs two divisions take as long as a short transform's step
+            start.value, stop.value = count * self.task // self._tasks, count * (self.task + 1) // self._tasks
+        return start.value, stop.value
 
     def spans(self, count: Index) -> Iterator[Span]:
         """Cover this task's part of `count` entries: W at a time, or one in the batched layout."""
@@ -364,4 +368,4 @@ class TaskShare:
 
     def once(self) -> AbstractContextManager[None]:
         """A block that only task 0 runs."""
-        return when(self._task.equals(0))
+        return when(self.task.equals(0))

@@ -5,7 +5,7 @@ Nothing here is checked: the caller answers for each address, and for the types 
 for.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,11 +16,11 @@ from numba.core import cgutils
 from toepfast._runtime import addresses
 from toepfast._runtime.addresses import emit_array, emit_call
 from toepfast._runtime.memory import CACHE_LINE, STACK_BYTES
-from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array, IndexArray, on_stack
 from toepfast._simd.bounds import Bounds
 from toepfast._simd.control import (
     INT64,
+    Cell,
     Emitter,
     Index,
     Integer,
@@ -65,6 +65,24 @@ def address_of_array(array: Array | IndexArray) -> Index:
 def as_entries(doubles: Array, is_complex: bool) -> Array:
     """The memory of a real array, as real or as complex entries."""
     return Array(doubles.data, doubles.size // (2 if is_complex else 1), is_complex, doubles.bounds)
+
+
+def frame_of(arrays: Sequence[Array]) -> Index:
+    """Put the address and the size of each array on the stack, and return where.
+
+    That is one integer to pass, where Numba's record of each array takes seven.
+    """
+    address = address_of_array(on_stack(2 * len(arrays) * 8 // scalar_bytes()))
+    words = integers_at(address, 2 * len(arrays))
+    for k, array in enumerate(arrays):
+        words[2 * k], words[2 * k + 1] = address_of_array(array), array.size
+    return address
+
+
+def arrays_in_frame(address: Index, are_complex: Sequence[bool]) -> list[Array]:
+    """The arrays that `frame_of` was given."""
+    words = integers_at(address, 2 * len(are_complex))
+    return [numbers_at(words[2 * k], words[2 * k + 1], each) for k, each in enumerate(are_complex)]
 
 
 class Singles(NamedTuple):

@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -281,6 +281,26 @@ def integer_value(integer: Integer) -> ir.Value:
     if not isinstance(integer, int | Integral):
         raise TypeError(f"expected an Index or a Python integer, not {type(integer).__name__}")
     return INT64(int(integer))
+
+
+Held = TypeVar("Held", bound=Register)
+
+
+class Cell(StandIn, Generic[Held]):
+    """An `Index` or a `Condition` that can change at run time."""
+
+    def __init__(self, initial: Held) -> None:
+        self._kind = type(initial)
+        self._slot = cgutils.alloca_once_value(builder(), initial.value)
+
+    @property
+    def value(self) -> Held:
+        """The value at this point of the kernel."""
+        return self._kind(builder().load(self._slot))
+
+    @value.setter
+    def value(self, new: Held) -> None:
+        builder().store(new.value, self._slot)
 
 
 def choose(condition: Condition, chosen: Integer, otherwise: Integer) -> Index:

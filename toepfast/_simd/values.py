@@ -18,6 +18,7 @@ from typing import Any, NoReturn
 from llvmlite import ir
 from numba.core import cgutils
 
+from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import ADDS, DIVS, MULS
 from toepfast._simd.control import (
     INT32,
@@ -342,35 +343,73 @@ def concatenate(parts: Sequence[Real]) -> Real:
     return shuffle(lower, upper, range(2 * lower.width))
 
 
+# A shuffle: the lanes that it picks from two vectors laid end to end.
+_Picks = list[int]
+
+
+def _halving_shuffles(width: int, round_number: int) -> tuple[_Picks, _Picks]:
+    """The shuffles that take the even and the odd items out of two vectors, in a round of `deinterleave`.
+
+    AVX2 has no instruction for that. Its cheap ones keep within each half of a register, or move whole
+    halves. So there the items come out in another order, which costs at most one shuffle to mend after the
+    last round.
+    """
+    per_half = 16 // scalar_bytes()
+    if width != 2 * per_half or WIDTH != 4:
+        return list(range(0, 2 * width, 2)), list(range(1, 2 * width, 2))
+    if (round_number + 1) % per_half.bit_length() == 0:  # the even items now fill the lower half
+        even, odd = (
+            [side + half + k for side in (0, width) for k in range(per_half)] for half in (0, per_half)
+        )
+    else:
+        places = [
+            side + half + k for half in (0, per_half) for side in (0, width) for k in range(0, per_half, 2)
+        ]
+        even, odd = places, [place + 1 for place in places]
+    return even, odd
+
+
+def _deinterleaving(ways: int, width: int) -> tuple[list[tuple[_Picks, _Picks]], _Picks]:
+    """The shuffles of each round, and the lanes that the last leaves, in the order of their entries."""
+    rounds = [_halving_shuffles(width, k) for k in range(exact_log2(ways, "the number of vectors"))]
+    entries = [list(range(k * width, (k + 1) * width)) for k in range(ways)]
+    for even, _ in rounds:
+        entries = [[(a + b)[lane] for lane in even] for a, b in zip(entries[::2], entries[1::2], strict=True)]
+    return rounds, sorted(range(width), key=entries[0].__getitem__)
+
+
+def _inverse_of(picks: _Picks) -> _Picks:
+    return sorted(range(len(picks)), key=picks.__getitem__)
+
+
 def deinterleave(vectors: Sequence[Real]) -> list[Real]:
     """x[0::r], x[1::r], ..., x[r - 1::r], where x is the r = 2^k vectors laid end to end.
 
-    Each of k rounds moves the even lanes into the first half of the list, and the odd ones into the second.
+    Each of k rounds moves the even items into the first half of the list, and the odd ones into the second.
     """
-    rounds = exact_log2(len(vectors), "the number of vectors to deinterleave")
+    exact_log2(len(vectors), "the number of vectors to deinterleave")
     result = list(vectors)
-    width = result[0].width
-    if width == 1:
+    if result[0].width == 1:
         return result
-    for _ in range(rounds):
+    rounds, order = _deinterleaving(len(result), result[0].width)
+    for halving in rounds:
         pairs = list(zip(result[::2], result[1::2], strict=True))
-        result = [shuffle(a, b, range(parity, 2 * width, 2)) for parity in (0, 1) for a, b in pairs]
-    return result
+        result = [shuffle(a, b, picks) for picks in halving for a, b in pairs]
+    return [pick(vector, order) for vector in result]
 
 
 def interleave(vectors: Sequence[Real]) -> list[Real]:
     """The inverse of `deinterleave`: r vectors that hold x in order, where x[j::r] is ``vectors[j]``."""
-    rounds = exact_log2(len(vectors), "the number of vectors to interleave")
-    result = list(vectors)
-    width = result[0].width
+    exact_log2(len(vectors), "the number of vectors to interleave")
+    width, half = vectors[0].width, len(vectors) // 2
     if width == 1:
-        return result
-    half = len(result) // 2
-    alternating = [lane + side for lane in range(width) for side in (0, width)]  # a[0], b[0], a[1], b[1], ...
-    lower, upper = alternating[:width], alternating[width:]
-    for _ in range(rounds):
+        return list(vectors)
+    rounds, order = _deinterleaving(len(vectors), width)
+    result = [pick(vector, _inverse_of(order)) for vector in vectors]
+    for even, odd in reversed(rounds):
+        back = _inverse_of(even + odd)
         pairs = zip(result[:half], result[half:], strict=True)
-        result = [shuffle(a, b, lanes) for a, b in pairs for lanes in (lower, upper)]
+        result = [shuffle(a, b, picks) for a, b in pairs for picks in (back[:width], back[width:])]
     return result
 
 

@@ -38,12 +38,11 @@ from dataclasses import dataclass
 from itertools import count, product
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from toepfast._runtime.addresses import address_of
 from toepfast._runtime.cpu import FLOAT32, FLOAT64, Precision
 from toepfast._runtime.flop_counts import active_tally, reserve_row
 from toepfast._simd.arrays import Array, IndexArray, TaskShare, either
+from toepfast._simd.calls import arrays_in_frame, integers_at, read_record
 from toepfast._simd.control import Index, lane_count
 from toepfast._simd.staging import addressed_kernel
 from toepfast._simd.views import ComplexView, RealView, RootTable
@@ -305,36 +304,37 @@ class _Decoder:
         return readers[annotation]()
 
 
-def _kernel_for(variant: _Variant, layout: str) -> Any:
-    def run_step(
-        task: Index,
-        tasks: Index,
-        code: IndexArray,
-        at: Index,
-        arena: Array,
-        x: Array,
-        y: Array,
-        tables: Array,
-    ) -> None:
-        """Run one task's share of the step at ``code[at]``."""
+#: Emits one task's share of the step at ``code[at]``, given the arena, the input, the output and the tables.
+StepBody = Callable[[TaskShare, IndexArray, Index, list[Array]], None]
+
+# They are never dropped, since programs hold the addresses of their machine code.
+_kernels: list[Any] = []
+
+
+def step_address(body: StepBody, name: str, row: str, layout: str, precision: Precision) -> int:
+    """The address that the interpreter calls for a step. Its kernel counts if flops are being counted."""
+
+    def run_step(code_address: Index, at: Index, frame: Index, task: Index, tasks: Index) -> None:
+        header: Any = read_record(Header, integers_at(code_address, HEADER_FIELDS))
         share = TaskShare(task, tasks, layout == BATCHED)
-        decoder = _Decoder(code.section(at), (arena, x, y), tables, code, share)
+        body(share, integers_at(code_address, header.code_size), at, arrays_in_frame(frame, [False] * 4))
+
+    run_step.__name__, run_step.__module__ = f"{name}_{layout}_{precision.dtype}", body.__module__
+    kernel = addressed_kernel(run_step, row, precision)
+    _kernels.append(kernel)
+    return address_of(kernel, (active_tally.get(), 0, 0, 0, 0, 0))
+
+
+def _address_of(variant: _Variant, layout: str, precision: Precision) -> int:
+    def decode_and_run(share: TaskShare, code: IndexArray, at: Index, arrays: list[Array]) -> None:
+        decoder = _Decoder(code.section(at), arrays[:3], arrays[3], code, share)
         variant.body(*map(decoder.read, variant.annotations), **variant.keywords)
 
+    decode_and_run.__module__ = variant.body.__module__
     keywords = (f"{name}_{int(value)}" for name, value in variant.keywords.items())
-    run_step.__name__ = "_".join([variant.body.__name__, *keywords, layout])
-    run_step.__module__ = variant.body.__module__
-    return addressed_kernel(run_step, variant.tally_row)
+    name = "_".join([variant.body.__name__, *keywords])
+    return step_address(decode_and_run, name, variant.tally_row, layout, precision)
 
-
-def step_address(kernel: Any, precision: Precision) -> int:
-    """The address of a kernel with the parameters of `run_step`. It counts if flops are being counted."""
-    reals = np.empty(0, precision.dtype)
-    return address_of(kernel, (active_tally.get(), 0, 1, np.empty(0, np.int64), 0, *[reals] * 4))
-
-
-# By opcode and layout. They are never dropped, since programs hold the addresses of their machine code.
-_kernels: dict[tuple[int, str], Any] = {}
 
 # By opcode, layout, precision, and whether flop counting is off.
 _addresses: dict[tuple[int, str, Precision, bool], int] = {}
@@ -345,9 +345,7 @@ def variant_address(opcode: int, layout: str, precision: Precision) -> int:
     key = opcode, layout, precision, active_tally.get() is None
     address = _addresses.get(key)
     if address is None:
-        if (opcode, layout) not in _kernels:
-            _kernels.setdefault((opcode, layout), _kernel_for(_variants[opcode], layout))
-        address = _addresses[key] = step_address(_kernels[opcode, layout], precision)
+        address = _addresses[key] = _address_of(_variants[opcode], layout, precision)
     return address
 
 

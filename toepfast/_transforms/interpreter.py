@@ -16,9 +16,17 @@ from toepfast._fft.engine import call_engine
 from toepfast._runtime.cpu import Precision
 from toepfast._runtime.memory import STACK_BYTES
 from toepfast._simd.arrays import Array, IndexArray, TaskShare, either, on_stack
-from toepfast._simd.calls import PythonObject, call, integers_at, numbers_at, read_record
+from toepfast._simd.calls import (
+    PythonObject,
+    address_of_array,
+    call,
+    frame_of,
+    integers_at,
+    numbers_at,
+    read_record,
+)
 from toepfast._simd.control import Index, Integer, choose, lane_count, loop, scalar_bytes, when
-from toepfast._simd.staging import callee, job_kernel, object_kernel
+from toepfast._simd.staging import job_kernel, object_kernel
 from toepfast._transforms.instructions import HEADER_FIELDS, STEP_FIELDS, Header
 from toepfast._transforms.lanes import Strips, gather_strip, scatter_strip
 
@@ -61,11 +69,9 @@ class ShortCall(NamedTuple):
     dtype: int
 
 
-@callee
-def run_engine_step(
-    task: Index, tasks: Index, code: IndexArray, at: Index, arena: Array, x: Array, y: Array, tables: Array
-) -> None:
+def run_engine_step(share: TaskShare, code: IndexArray, at: Index, arrays: list[Array]) -> None:
     """The kernel of the `EngineStep` at ``code[at]``."""
+    arena, _, _, tables = arrays
     step: Any = read_record(EngineStep, code.section(at))
     vector = arena.section(step.vector_start, step.vector_size)
     work = arena.rest(step.work_start)
@@ -73,7 +79,7 @@ def run_engine_step(
     spectrum = either(step.spectrum_size > 0, tables.section(step.spectrum_start, step.spectrum_size), work)
     twiddles = tables.rest(step.twiddles_start)
     schedule = integers_at(step.code, step.code_size, bits=32)
-    call_engine(step.engine, step.first_job + task, vector, vector, work, spectrum, twiddles, schedule)
+    call_engine(step.engine, step.first_job + share.task, vector, vector, work, spectrum, twiddles, schedule)
 
 
 def _run_steps(
@@ -87,10 +93,10 @@ def _run_steps(
 ) -> None:
     """Emit one task's share of a range of steps, or by default of all."""
     header: Any = read_record(Header, code)
-    tables = numbers_at(header.tables_address, header.tables_size)
+    frame = frame_of([arena, x, y, numbers_at(header.tables_address, header.tables_size)])
     for step in loop(*(steps or (0, header.step_count))):
         at = step * STEP_FIELDS + HEADER_FIELDS
-        call(code[at], task, tasks, code, at, arena, x, y, tables)
+        call(code[at], address_of_array(code), at, frame, task, tasks)
 
 
 @job_kernel
@@ -133,8 +139,8 @@ def run_strips(
         scatter_strip(ys, lanes, strips, strip)
 
 
-def _run_if_plain(call_address: Index, x: PythonObject, y: PythonObject) -> Index:
-    """Run a program whose arena fits the stack, if x and y are plain vectors for it. Returns whether it ran.
+def _run_if_plain(call_address: Index, x: PythonObject, y: PythonObject, arena_address: Index) -> Index:
+    """Run a program if x and y are plain vectors for it. Returns whether it ran.
 
     A plain vector is a contiguous `numpy.ndarray` of the dtype and length in the `ShortCall` at that address.
     y must be writable, and either the memory of x or apart from it.
@@ -149,13 +155,18 @@ def _run_if_plain(call_address: Index, x: PythonObject, y: PythonObject) -> Inde
         header: Any = read_record(Header, integers_at(short.code_address, HEADER_FIELDS))
         code, arena = (
             integers_at(short.code_address, header.code_size),
-            on_stack(STACK_BYTES // scalar_bytes()),
+            numbers_at(arena_address, header.arena_size),
         )
         _run_steps(code, arena, numbers_at(x_data, short.n), numbers_at(y_data, short.n))
     return choose(are_plain, 1, 0)
 
 
+def _run_on_the_stack(call_address: Index, x: PythonObject, y: PythonObject) -> Index:
+    return _run_if_plain(call_address, x, y, address_of_array(on_stack(STACK_BYTES // scalar_bytes())))
+
+
 @cache
-def short_kernel(precision: Precision) -> Callable[..., int]:
-    """`_run_if_plain`, which takes None for the tally."""
-    return object_kernel(_run_if_plain, f"run_if_plain_{precision.dtype}", precision, nogil=False)
+def short_kernel(precision: Precision, fits_the_stack: bool) -> Callable[..., int]:
+    """`_run_if_plain`, with None for the tally in front. On the stack it ends too soon to release the GIL."""
+    body = _run_on_the_stack if fits_the_stack else _run_if_plain
+    return object_kernel(body, f"{body.__name__}_{precision.dtype}", precision, nogil=not fits_the_stack)

@@ -189,8 +189,7 @@ class VectorTransform:
         #: None unless the vector is real and short.
         self.short: ShortProgram | None = None
         if dtype.kind == "f" and t.n < ENTRIES_PER_WORKER:
-            program = program_for(t, 1, False, PRECISIONS[dtype], textbook)
-            self.short = ShortProgram(program, t.n) if ShortProgram.suits(program) else None
+            self.short = ShortProgram(program_for(t, 1, False, PRECISIONS[dtype], textbook), t.n)
 
     @lazy
     def general(self) -> ArrayTransform:

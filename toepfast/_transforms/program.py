@@ -25,7 +25,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,8 +39,8 @@ from toepfast._products.base import Product, check_count, each_vector
 from toepfast._runtime.addresses import start_of
 from toepfast._runtime.compiling import undispatched
 from toepfast._runtime.cpu import FLOAT64, Precision
-from toepfast._runtime.flop_counts import active_tally, uncounted
-from toepfast._runtime.memory import CACHE_LINE, STACK_BYTES, aligned, scratch
+from toepfast._runtime.flop_counts import active_tally, reserve_row, uncounted
+from toepfast._runtime.memory import CACHE_LINE, STACK_BYTES, aligned, scratch, scratch_and_address
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._transforms import instructions
 from toepfast._transforms.interpreter import (
@@ -103,7 +103,9 @@ def _plain_kernel(kernel: Any, precision: Precision) -> Callable[..., None]:
 
 @cache
 def _engine_step_address(precision: Precision, is_counted: bool) -> int:
-    return instructions.step_address(run_engine_step, precision)
+    return instructions.step_address(
+        run_engine_step, "engine_step", reserve_row("engine_step"), instructions.SINGLE, precision
+    )
 
 
 @dataclass(eq=False)
@@ -192,7 +194,7 @@ class Program(Product):
 
 
 class ShortProgram:
-    """A program for one vector of n entries, to be called with the least overhead:
+    """A program for one vector of n entries and one thread, to be called with the least overhead:
 
         short.run(None, short.address, x, y)
 
@@ -201,18 +203,25 @@ class ShortProgram:
 
     __slots__ = ("_held", "address", "run")
 
+    run: Callable[..., int]
+
     def __init__(self, program: Program, n: int) -> None:
         call = np.array(
             ShortCall(start_of(program.plain_code), n, id(np.ndarray), id(program.precision.dtype))
         )
         self._held = program, call
         self.address = start_of(call)
-        self.run = short_kernel(program.precision)
+        arena_bytes = program.arena * program.precision.dtype.itemsize
+        self.run = short_kernel(program.precision, arena_bytes <= STACK_BYTES)
+        if arena_bytes > STACK_BYTES:
+            self.run = partial(_run_in_scratch, self.run, -(-arena_bytes // 8))
 
-    @staticmethod
-    def suits(program: Program) -> bool:
-        """Whether its arena fits the stack."""
-        return program.tasks == 1 and program.arena * program.precision.dtype.itemsize <= STACK_BYTES
+
+def _run_in_scratch(
+    kernel: Callable[..., int], doubles: int, tally: None, address: int, x: object, y: object
+) -> int:
+    room = scratch_and_address(doubles)
+    return kernel(tally, address, x, y, room[1])
 
 
 class ProgramWriter:

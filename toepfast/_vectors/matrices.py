@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from toepfast._runtime.cpu import WIDTH
-from toepfast._simd.accumulators import Cell, Variable
+from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array, Span
-from toepfast._simd.control import Condition, Index, Integer, loop, when
+from toepfast._simd.control import Cell, Condition, Index, Integer, loop, when
 from toepfast._simd.values import Number, constant_like, reciprocal, select, taxicab
 
 #: A product may read and write up to this many columns beyond those that it is asked for.

@@ -24,9 +24,9 @@ from toepfast._core.arguments import as_integer, as_numbers
 from toepfast._core.arrays import COMPLEX, EPS, REAL, SMALLEST_NORMAL, Vector, kernel_ready
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.threads import run_jobs
-from toepfast._simd.accumulators import Cell, Largest, Sum
+from toepfast._simd.accumulators import Largest, Sum
 from toepfast._simd.arrays import Array, IndexArray, TaskShare, spans
-from toepfast._simd.control import Index, choose, loop
+from toepfast._simd.control import Cell, Index, choose, loop
 from toepfast._simd.staging import job_kernel, kernel
 from toepfast._simd.values import Real, larger, select
 from toepfast._transforms.fourier_basis import FourierBasis, Route

@@ -18,10 +18,9 @@ from toepfast._core.progress import in_parts, items_per_call
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs, worker_count
-from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, TaskShare, spans
 from toepfast._simd.calls import as_entries
-from toepfast._simd.control import Index, loop, repeat_while, when
+from toepfast._simd.control import Cell, Index, loop, repeat_while, when
 from toepfast._simd.staging import job_kernel, kernel
 from toepfast._simd.values import Number
 from toepfast.solvers import costs

@@ -32,10 +32,9 @@ from toepfast._runtime.compiling import undispatched
 from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
-from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array, TaskShare
 from toepfast._simd.calls import as_entries, integers_at
-from toepfast._simd.control import Index, choose, loop, repeat_while, when
+from toepfast._simd.control import Cell, Index, choose, loop, repeat_while, when
 from toepfast._simd.staging import counting_as, job_kernel, kernel
 from toepfast._simd.values import Real, select
 from toepfast._structures.base import Structure

@@ -26,9 +26,9 @@ from toepfast._products.base import Product, ThreadStrips, routines_for_a_loop
 from toepfast._products.routines import Routine, run_routine
 from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs
-from toepfast._simd.accumulators import Cell, Sum
+from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
-from toepfast._simd.control import Index, choose, loop, repeat_while, when
+from toepfast._simd.control import Cell, Index, choose, loop, repeat_while, when
 from toepfast._simd.staging import counting_as, job_kernel, kernel
 from toepfast._simd.values import Real, select
 from toepfast._vectors import blas1

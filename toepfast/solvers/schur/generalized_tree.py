@@ -23,10 +23,9 @@ import numpy as np
 from toepfast._core.arrays import COMPLEX, Vector
 from toepfast._products.block_spectra import GAP, Spectra, emit_spectral_product, pitch_for
 from toepfast._runtime.memory import aligned
-from toepfast._simd.accumulators import Cell
 from toepfast._simd.arrays import Array, IndexArray, either
 from toepfast._simd.calls import call
-from toepfast._simd.control import Condition, Index, Integer, choose, loop, repeat_while, when
+from toepfast._simd.control import Cell, Condition, Index, Integer, choose, loop, repeat_while, when
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import constant_like
 from toepfast._vectors.matrices import Matrix

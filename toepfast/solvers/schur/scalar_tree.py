@@ -72,10 +72,10 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import reserve_row
 from toepfast._runtime.memory import CACHE_LINE, aligned
 from toepfast._runtime.table_cache import cached
-from toepfast._simd.accumulators import Cell, Variable
+from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span
 from toepfast._simd.calls import integers_at, numbers_at
-from toepfast._simd.control import Index, Integer, choose, counted_as, loop, repeat_while, when
+from toepfast._simd.control import Cell, Index, Integer, choose, counted_as, loop, repeat_while, when
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import (
     Complex,

@@ -21,10 +21,10 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.table_cache import shortcut
-from toepfast._simd.accumulators import Cell, Variable
+from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array, IndexArray, spans
 from toepfast._simd.calls import address_of_array, as_entries, call
-from toepfast._simd.control import Condition, Index, loop, when
+from toepfast._simd.control import Cell, Condition, Index, loop, when
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real, constant_like, larger, select, taxicab
 from toepfast._structures.base import Structure

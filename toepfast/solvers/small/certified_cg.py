@@ -30,10 +30,10 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import active_tally
 from toepfast._runtime.memory import scratch
 from toepfast._runtime.table_cache import shortcut
-from toepfast._simd.accumulators import Cell, Variable
+from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, either, on_stack, spans
 from toepfast._simd.calls import address_of_array, as_entries, integers_at, read_record
-from toepfast._simd.control import Condition, Index, choose, loop, repeat_while, when
+from toepfast._simd.control import Cell, Condition, Index, choose, loop, repeat_while, when
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import Complex, Real, constant_like, select, smaller, taxicab
 from toepfast._simd.views import RealView

@@ -27,9 +27,9 @@ import math
 
 from toepfast._core.arrays import EPS
 from toepfast._runtime.flop_counts import reserve_row
-from toepfast._simd.accumulators import Cell, Variable
+from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array
-from toepfast._simd.control import Condition, Index, any_lane, counted_as, loop, when
+from toepfast._simd.control import Cell, Condition, Index, any_lane, counted_as, loop, when
 from toepfast._simd.values import Real, from_parts, larger, select
 from toepfast._simd.views import RealView
 from toepfast.solvers import tolerances
