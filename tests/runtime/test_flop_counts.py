@@ -50,8 +50,9 @@ def test_leaves_have_the_published_split_radix_counts(rng, size, adds, muls):
 def test_the_count_is_what_the_uncounted_code_holds():
     @job_kernel
     def one_of_each(work: Array, other: Array, start: Index) -> None:
-        product_leaf(16, work, other, start, Index.of(1))
-        split_pass(work, other, start, start + 1, start, start + 1)
+        one, cyclic = Index.of(1), Index.of(0)
+        product_leaf(16, work, other, start, one, cyclic)
+        split_pass(work, other, start, one, cyclic, start + 1, start, start + 1)
 
     work = np.zeros(32 * WIDTH)
     with tf.count_flops() as flops:

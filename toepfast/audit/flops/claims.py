@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from toepfast._fft.passes import PASS_LEVELS
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import Flops
 from toepfast._runtime.threads import set_workers
@@ -64,10 +65,15 @@ _NUMERALS = {1: "I", 2: "II", 3: "III", 4: "IV"}
 
 
 def _row(section: str, name: str, counts: Sequence[int], claim: Claim | None = None, **more: Any) -> Findings:
-    """Fit a n log2 n + b n by least squares, in which the large sizes weigh most."""
-    exponents = np.array(EXPONENTS)
+    """Fit a n log2 n + b n by least squares, in which the large sizes weigh most.
+
+    The fit takes the largest size and every third below it. A pass of the FFT takes three levels, so those
+    sizes end in the same codelets and share one b. The sizes between have a slightly different b.
+    """
+    like_the_largest = slice(None, None, -PASS_LEVELS)
+    exponents = np.array(EXPONENTS[like_the_largest])
     terms = np.column_stack([exponents * 2.0**exponents, 2.0**exponents])
-    a, b = np.linalg.lstsq(terms, np.array(counts, float))[0].tolist()
+    a, b = np.linalg.lstsq(terms, np.array(counts[like_the_largest], float))[0].tolist()
     return {
         "section": section,
         "name": name,

@@ -135,6 +135,7 @@ def weigh_iteration(make: MakeSplitting, n: int) -> dict[str, float]:
 
     earlier = run()  # which leaves the tables cached and this thread's scratch allocated
     held = _bytes_kept(run) - earlier.x.nbytes
-    with ThreadPoolExecutor(1) as new_thread:
-        scratch = _bytes_kept(lambda: new_thread.submit(earlier.sweep).result())
+    for _ in range(2):  # the first new thread may load code, which is no scratch
+        with ThreadPoolExecutor(1) as new_thread:
+            scratch = _bytes_kept(lambda: new_thread.submit(earlier.sweep).result())
     return {"held": held / b.nbytes, "scratch": scratch / b.nbytes}
