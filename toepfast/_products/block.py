@@ -9,7 +9,7 @@ q transforms, a p x q matrix at each frequency, and p inverse transforms.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,22 +19,30 @@ from toepfast._fft.engine import call_engine
 from toepfast._fft.linking import engine_for
 from toepfast._fft.plan import tables_for, transform_pair
 from toepfast._products.block_spectra import Spectra, emit_spectral_product, pitch_for
-from toepfast._products.convolution import ENGINE_FIELDS, fast_skew_size
-from toepfast._products.routine_product import RoutineProduct
+from toepfast._products.convolution import ENGINE_FIELDS, POINTS_PER_WORKER, fast_skew_size
+from toepfast._products.routine_product import RoutineProduct, TeamProduct, routine_kernels
 from toepfast._products.routines import Routine, plan_fields
 from toepfast._runtime.addresses import start_of
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned, scratch
-from toepfast._simd.accumulators import Sum
-from toepfast._simd.arrays import Array, IndexArray, Span, spans
+from toepfast._runtime.threads import run_jobs, worker_count
+from toepfast._simd.accumulators import Sum, Variable
+from toepfast._simd.arrays import Array, IndexArray, Span, TaskShare, spans
 from toepfast._simd.calls import as_entries, integers_at, numbers_at
-from toepfast._simd.control import Index, loop
-from toepfast._simd.staging import callee, kernel
+from toepfast._simd.control import Index, loop, when
+from toepfast._simd.staging import job_kernel
+from toepfast._simd.team import Team
 from toepfast._simd.values import Real
 from toepfast._vectors.matrices import Matrix, row_tiles
 
 # The defining sum is the faster way while it has at most this many blocks for each block of x and of y.
 _MOST_SUMMED_BLOCKS = 32
+
+# It takes so many doubles of eight rows at a time, which stay in the level-1 cache for all block rows.
+_SUMMED_DOUBLES = 512
+
+# The blocks whose channels are parted, or interleaved, at a time.
+_RUN = 64
 
 
 class Strip(NamedTuple):
@@ -85,35 +93,40 @@ class Strip(NamedTuple):
 # By the defining sum
 
 
-def emit_block_sums(
-    strip: Matrix, height: Index, width: Index, lower: Index, upper: Index, x: Array, y: Array
-) -> None:
+def _emit_block_sums(team: Team, plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
     """y = A x, for blocks of `height` x `width`. The lengths of x and y say how many there are."""
-    columns = x.size // width
-    for tile in row_tiles(height, 4, 2):
-        for i in loop(0, y.size // height):
-            first, stop = (i - lower).at_least(0), (i + upper + 1).at_most(columns)
-            terms = x.section(first * width, (stop - first).at_least(0) * width)
-            rows = [strip.row(k).rest((lower - i + first) * width) for k in tile]
-            sums = [Sum(x.is_complex, WIDTH) for _ in tile]
-            for j in spans(terms.size, WIDTH):
-                term = terms[j]
-                for row, total in zip(rows, sums, strict=True):
-                    total.include(row[j] * term)
-            for k, total in zip(tile, sums, strict=True):
-                y[i * height + k] = total.result()
-
-
-@callee
-def block_sums_routine(plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
-    """The kernel of a `_BlockSums`."""
     height, width, lower, upper = plan_fields(plan, 4)
-    pitch = (lower + 1 + upper) * width
+    pitch, part = (lower + 1 + upper) * width, _SUMMED_DOUBLES // x.doubles_per_entry
     strip = Matrix(numbers_at(data, height * pitch, x.is_complex), pitch)
-    emit_block_sums(strip, height, width, lower, upper, x, y)
+    for share in team.split():
+        top, bottom = (height.at_most(8 * tiles) for tiles in share.part((height + 7) // 8))
+        for tile in row_tiles(bottom - top, 8, 4, 2):
+            for start in loop(0, pitch, part):
+                for i in loop(0, y.size // height):
+                    origin = (lower - i) * width  # the column of the strip that meets x[0]
+                    first, stop = (
+                        start.at_least(origin),
+                        (start + part).at_most(pitch).at_most(origin + x.size),
+                    )
+                    terms = x.section(first - origin, (stop - first).at_least(0))
+                    sums = [Sum(x.is_complex, WIDTH) for _ in tile]
+                    for j in spans(terms.size, WIDTH):
+                        term = terms[j]
+                        for k, total in zip(tile, sums, strict=True):
+                            total.include(strip.row(top + k).rest(first)[j] * term)
+                    for k, total in zip(tile, sums, strict=True):
+                        at, result = i * height + top + k, Variable(total.result())
+                        with when(start > 0):
+                            result.value += y[at]
+                        y[at] = result.value
 
 
-class _BlockSums(RoutineProduct):
+block_sums_routine, _shared_block_sums = routine_kernels(_emit_block_sums, "block_sums_routine")
+
+
+class _BlockSums(TeamProduct):
+    team_kernel = _shared_block_sums
+
     def __init__(self, strip: Strip) -> None:
         super().__init__(strip.shape, strip.entries.size * min(strip.rows, strip.columns) // WIDTH)
         self._strip = strip
@@ -129,67 +142,93 @@ class _BlockSums(RoutineProduct):
 
 
 class _Transforms:
-    """A `BlockCirculantProduct`'s transforms in a kernel, between a `line` of coefficients and a spectrum."""
+    """A `BlockCirculantProduct`'s transforms in a kernel, between a *line* of coefficients and a spectrum."""
 
-    def __init__(self, fields: Sequence[Index], scratch: Array, is_complex: bool) -> None:
+    def __init__(self, fields: Sequence[Index]) -> None:
         self._engine, m, tables, tables_size, code, code_size = fields
         self._plan = numbers_at(tables, tables_size), integers_at(code, code_size, bits=32)
         self.doubles = 2 * m
-        self._work = scratch.section(0, self.doubles)
-        self.line = as_entries(scratch.section(self.doubles, self.doubles), is_complex)
-        self.rest_of_scratch = scratch.rest(2 * self.doubles)
 
-    def run(self, count: Index, spectrum: Array, back: bool) -> None:
-        """With the first `count` coefficients of the line."""
-        line = self.line.section(0, count)
-        call_engine(self._engine, int(back), line, line, self._work, spectrum, *self._plan)
+    def run(self, line: Array, spectrum: Array, back: bool) -> None:
+        """The way back overwrites the spectrum."""
+        call_engine(self._engine, int(back), line, line, spectrum, spectrum, *self._plan)
 
 
-@kernel
+@job_kernel
 def transform_strip(
-    strip: Array, height: Index, width: Index, lower: Index, spectra: Array, fields: IndexArray, room: Array
+    job: Index,
+    tasks: Index,
+    strip: Array,
+    height: Index,
+    width: Index,
+    lower: Index,
+    spectra: Array,
+    fields: IndexArray,
+    room: Array,
 ) -> None:
     """The spectra of sum(t[k] z^k) modulo z^order + 1. `lower` and `upper` must be less than the order."""
-    transforms = _Transforms([fields[k] for k in range(ENGINE_FIELDS)], room, strip.is_complex)
-    line, out = transforms.line, Spectra(spectra, width, transforms.doubles)
-    blocks = strip.size // (height * width)
-    for i in loop(0, height):
-        for j in loop(0, width):
-            entries = strip.rest(i * blocks * width + j)
-            for k in loop(0, transforms.doubles, WIDTH):
-                line.doubles()[Span(k)] = Real.constant(0)
-            for d in loop(0, lower + 1):
-                line[lower - d] = entries[d * width]
-            for d in loop(lower + 1, blocks):
-                line[line.size + lower - d] -= entries[d * width]
-            transforms.run(line.size, out.of(i, j), back=False)
+    transforms = _Transforms([fields[k] for k in range(ENGINE_FIELDS)])
+    line = as_entries(room.section(job * transforms.doubles, transforms.doubles), strip.is_complex)
+    out, blocks = Spectra(spectra, width, transforms.doubles), strip.size // (height * width)
+    for entry in loop(*TaskShare(job, tasks).part(height * width)):
+        entries = strip.rest(entry // width * blocks * width + entry % width)
+        for k in loop(0, transforms.doubles, WIDTH):
+            line.doubles()[Span(k)] = Real.constant(0)
+        for d in loop(0, lower + 1):
+            line[lower - d] = entries[d * width]
+        for d in loop(lower + 1, blocks):
+            line[line.size + lower - d] -= entries[d * width]
+        transforms.run(line, out.of(0, entry), back=False)
 
 
-@callee
-def block_circulant_routine(plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
-    """The kernel of a `BlockCirculantProduct`."""
+def _in_runs(share: TaskShare, blocks: Index, channels: Index) -> Iterator[tuple[Index, Index]]:
+    """Each channel of a share of the blocks, for a few blocks at a time, so that those stay in the cache."""
+    first, last = share.part(blocks)
+    for start in loop(first, last, _RUN):
+        for channel in loop(0, channels):
+            for block in loop(start, (start + _RUN).at_most(last)):
+                yield block, channel
+
+
+def _emit_block_circulant(team: Team, plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
+    """The lines of x lie where the spectra of y will, and those of y where the spectra of x did."""
     height, width, *fields = plan_fields(plan, 2 + ENGINE_FIELDS)
-    transforms = _Transforms(fields, scratch, x.is_complex)
-    line, doubles = transforms.line, transforms.doubles
+    transforms = _Transforms(fields)
+    doubles = transforms.doubles
     matrix = Spectra(numbers_at(data, height * width * pitch_for(doubles)), width, doubles)
-    of_x = Spectra(transforms.rest_of_scratch, 1, doubles)
-    of_y = Spectra(transforms.rest_of_scratch.rest(width * pitch_for(doubles)), 1, doubles)
-    for j in loop(0, width):
-        for k in loop(0, x.size // width):
-            line[k] = x[k * width + j]
-        transforms.run(x.size // width, of_x.of(j), back=False)
-    emit_spectral_product(of_y, matrix, of_x, height)
-    for i in loop(0, height):
-        transforms.run(y.size // height, of_y.of(i), back=True)
-        for k in loop(0, y.size // height):
-            y[k * height + i] = line[k]
+    of_x = Spectra(scratch, 1, doubles)
+    of_y = Spectra(scratch.rest(width.at_least(height) * pitch_for(doubles)), 1, doubles)
+    columns, rows = x.size // width, y.size // height
+
+    def line(place: Spectra, channel: Index, count: Index) -> Array:
+        return as_entries(place.of(channel), x.is_complex).section(0, count)
+
+    for share in team.split():
+        for k, j in _in_runs(share, columns, width):
+            line(of_y, j, columns)[k] = x[k * width + j]
+    for j in team.each(width):
+        transforms.run(line(of_y, j, columns), of_x.of(j), back=False)
+    for share in team.split():
+        emit_spectral_product(of_y, matrix, of_x, height, share)
+    for i in team.each(height):
+        transforms.run(line(of_x, i, rows), of_y.of(i), back=True)
+    for share in team.split():
+        for k, i in _in_runs(share, rows, height):
+            y[k * height + i] = line(of_x, i, rows)[k]
 
 
-class BlockCirculantProduct(RoutineProduct):
+block_circulant_routine, _shared_block_circulant = routine_kernels(
+    _emit_block_circulant, "block_circulant_routine"
+)
+
+
+class BlockCirculantProduct(TeamProduct):
     """The leading part of a block skew-circulant of a fast `order`, for a matrix of this `shape`.
 
     Its `spectra` are as in `block_spectra`, and are for the caller to fill.
     """
+
+    team_kernel = _shared_block_circulant
 
     def __init__(self, shape: tuple[int, int], block: tuple[int, int], order: int, dtype: np.dtype) -> None:
         self.block, self.order, self.dtype = block, order, dtype
@@ -208,8 +247,10 @@ class BlockCirculantProduct(RoutineProduct):
         least_order = least_order or max(strip.rows + strip.upper, strip.columns + strip.lower)
         order = fast_skew_size(least_order, entries.dtype)
         product = BlockCirculantProduct(strip.shape, (height, width), order, entries.dtype)
-        fields, room = np.array(product._engine_fields(), np.int64), scratch(2 * product.doubles)
-        transform_strip(entries.ravel(), height, width, strip.lower, product.spectra, fields, room)
+        tasks = worker_count(min(height * width, product.spectra.size // (4 * POINTS_PER_WORKER)))
+        fields, room = np.array(product._engine_fields(), np.int64), scratch(tasks * product.doubles)
+        arguments = entries.ravel(), height, width, strip.lower, product.spectra, fields, room
+        run_jobs(transform_strip, 1, tasks, *arguments)
         return product
 
     def copy(self) -> BlockCirculantProduct:
@@ -224,7 +265,7 @@ class BlockCirculantProduct(RoutineProduct):
         return engine, self.doubles // 2, start_of(tables), tables.size, start_of(code), code.size
 
     def make_routine(self) -> Routine:
-        room = 2 * self.doubles + sum(self.block) * pitch_for(self.doubles)
+        room = 2 * max(self.block) * pitch_for(self.doubles)
         fields = *self.block, *self._engine_fields()
         held = self._tables, self._pair
         return Routine(block_circulant_routine, self.dtype, fields, self.spectra, room, held)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.accumulators import Largest, Least, Sum, Variable
-from toepfast._simd.arrays import Array, ComplexVectors
+from toepfast._simd.arrays import Array, ComplexVectors, TaskShare
 from toepfast._simd.control import Index, Integer, loop, when
 from toepfast._simd.staging import kernel
 from toepfast._simd.values import Complex, Real, constant_like, reciprocal
@@ -44,17 +44,17 @@ class Spectra(NamedTuple):
         return ComplexVectors(self.of(i, j))
 
 
-def emit_spectral_product(out: Spectra, left: Spectra, right: Spectra, rows: Index) -> None:
-    """out = left right at each frequency, in tiles of 2 x 2 entries. `out` must not overlap the others."""
+def emit_spectral_product(out: Spectra, left: Spectra, right: Spectra, rows: Index, share: TaskShare) -> None:
+    """out = left right at a share of the frequencies, in 2 x 2 tiles. `out` must not overlap the others."""
     inner, columns = Index.of(left.columns), Index.of(right.columns)
-    vectors = out.at(0).size
+    first, last = share.part(out.at(0).size)
     is_vector = isinstance(right.columns, int) and right.columns == 1  # known at compile time
     run = (Index.of(_VECTORS_IN_CACHE) // (inner * (rows + columns))).at_least(_SHORTEST_RUN)
     zero = Real.constant(0).broadcast(WIDTH)
-    for start in loop(0, vectors, run):
+    for start in loop(first, last, run):
         for some_rows in row_tiles(rows, 2):
             for some_columns in [[Index.of(0)]] if is_vector else row_tiles(columns, 2):
-                for k in loop(start, (start + run).at_most(vectors)):
+                for k in loop(start, (start + run).at_most(last)):
                     sums = [[Variable(Complex(zero, zero)) for _ in some_columns] for _ in some_rows]
                     for middle in loop(0, inner):
                         terms = [right.at(middle, j)[k] for j in some_columns]

@@ -241,7 +241,7 @@ def subtract_cross_sums(
     for t in loop(0, rows, _CROSS_CHUNK):
         earlier, later = (Matrix(array, channels).corner(t) for array in (conjugates, padded))
         terms = (rows - t).at_most(_CROSS_CHUNK)
-        emit_subtract_product(out, out, earlier, later, channels, terms, columns, sums_first=True)
+        emit_subtract_product(out, earlier, later, channels, terms, columns, sums_first=True)
 
 
 def _by_sums(x: Vector, lags: int) -> Vector:

@@ -9,8 +9,10 @@ A parallel loop takes long to compile, so one *driver* serves all kernels. It kn
 the driver is not safe, the same jobs run one after another on the calling thread, with the same results.
 """
 
+import ctypes
 import multiprocessing
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -262,3 +264,31 @@ def run_jobs(kernel: Any, phases: int, tasks: int, *arguments: Any) -> None:
         _on_threads(min(tasks, _POOL_SIZE), driver, tally, phases, tasks, arguments)
     finally:
         _driver_lock.release()
+
+
+#: The integers of a team's state for each member. They fill two cache lines.
+TEAM_WORDS = 16
+
+#: The state of a team of one, which is never written.
+NO_TEAM = np.zeros(TEAM_WORDS, np.int64)
+
+
+@cache
+def _address_of_yield() -> Any:
+    if sys.platform == "win32":
+        return ctypes.cast(ctypes.windll.kernel32.SwitchToThread, ctypes.c_void_p).value
+    return ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value
+
+
+def new_team(tasks: int) -> Any:
+    """The state for one call of a kernel that makes a `toepfast._simd.team.Team`."""
+    if tasks == 1:
+        return NO_TEAM
+    state = np.zeros(tasks * TEAM_WORDS, np.int64)
+    state[1] = _address_of_yield()
+    return state
+
+
+def run_team(kernel: Any, tasks: int, *arguments: Any) -> None:
+    """Run ``kernel(tally, job, tasks, state, *arguments)`` on all members of a team."""
+    run_jobs(kernel, 1, tasks, new_team(tasks), *arguments)

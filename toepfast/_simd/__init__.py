@@ -34,6 +34,7 @@ accumulators.py  Variables, sums and maxima that are carried through a loop.
 in_place.py      Loads and stores in an order that spares the registers.
 views.py         Sequences in the single and the batched layout, forwards or reversed.
 calls.py         Calls of other kernels, and memory that is known by its address.
+team.py          Threads that walk through one kernel together, and share some of its loops.
 staging.py       The decorators that turn a staged function into compiled code.
 bounds.py        Bounds checks for the checked mode.
 """

@@ -224,12 +224,12 @@ def _parameter_names(body: Function) -> tuple[str, ...]:
     return names
 
 
-def job_kernel(body: Function) -> Any:
+def job_kernel(body: Function, row: str | None = None) -> Any:
     """Compile `body` with the tally in front. If it starts with ``job, tasks``, `run_jobs` can run it.
 
     It must be annotated as returning None, an `Index`, a `Real` of one lane, or a tuple of those Reals.
     """
-    return _StagedFunction(body).compiled()
+    return _StagedFunction(body, row).compiled()
 
 
 def object_kernel(body: Function, name: str, precision: Precision = FLOAT64, **options: bool) -> Function:

@@ -41,9 +41,13 @@ def row_tiles(rows: Index, *heights: int) -> Iterator[list[Index]]:
         done = stop
 
 
+def tile_columns(is_complex: bool) -> int:
+    """The width of a product's tiles. With four rows, their sums fill most of the registers."""
+    return (4 if WIDTH == 8 else 3) // (2 if is_complex else 1) * WIDTH
+
+
 def emit_subtract_product(
     out: Matrix,
-    base: Matrix,
     factor: Matrix,
     right: Matrix,
     rows: Index,
@@ -51,15 +55,15 @@ def emit_subtract_product(
     columns: Index,
     sums_first: bool = False,
 ) -> None:
-    """out = base - factor' right, where `factor` has `inner` rows and `rows` columns. `out` may be `base`.
+    """out -= factor' right, where `factor` has `inner` rows and `rows` columns.
 
-    With `sums_first`, the product is finished before it meets `base`, which errs less if that is large.
+    With `sums_first`, the product is finished before it meets `out`, which errs less if that is large.
     """
-    vectors = (4 if WIDTH == 8 else 2) // out.array.doubles_per_entry  # so that a tile fits the registers
-    for column in loop(0, columns, vectors * WIDTH):
-        spans = [Span(column + k * WIDTH) for k in range(vectors)]
+    width = tile_columns(out.array.is_complex)
+    for column in loop(0, columns, width):
+        spans = [Span(column + k) for k in range(0, width, WIDTH)]
         for tile in row_tiles(rows, 4, 2):
-            starts = [[base.row(i)[span] for span in spans] for i in tile]
+            starts = [[out.row(i)[span] for span in spans] for i in tile]
             sums = [
                 [Variable(constant_like(0, each) if sums_first else each) for each in row] for row in starts
             ]
@@ -71,7 +75,7 @@ def emit_subtract_product(
                         total.value = _less_product(total.value, term, weight)
             for i, of_row in zip(tile, sums, strict=True):
                 for span, total in zip(spans, of_row, strict=True):
-                    out.row(i)[span] = base.row(i)[span] + total.value if sums_first else total.value
+                    out.row(i)[span] = out.row(i)[span] + total.value if sums_first else total.value
 
 
 def _less_product(total: Number, a: Number, b: Number) -> Number:

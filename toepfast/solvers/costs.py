@@ -156,6 +156,12 @@ FORECAST_CHUNK = 2**22
 #: Waking a thread takes some 30 microseconds. So each must get so many entries of vectors to transform, so
 #: many visits by Levinson's recursion, or so many by the lattice.
 ENTRIES_PER_WORKER, RECURSION_PER_WORKER, LATTICE_PER_WORKER = 2**12, 2**18, 2**19
+#: A Schur tree takes a second thread if each gets a series of so many doubles. They share the nodes whose
+#: spectra have the second number of doubles, since a smaller one takes less time than moving between cores.
+TREE_PER_WORKER, SMALLEST_SHARED_NODE = 2**14, 2**12
+#: In the generalized Schur algorithm each thread must get so many multiplications. They share a step that has
+#: the second number, and the two eliminations in it from blocks of the third order.
+STEPS_PER_WORKER, SMALLEST_SHARED_STEP, SMALLEST_SHARED_BLOCK = 2**24, 2**17, 16
 
 
 class Model:

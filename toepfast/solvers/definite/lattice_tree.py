@@ -1,4 +1,4 @@
-"""m steps of a lattice filter in O(m log^2 m) operations, on the tree of `schur_tree`.
+"""m steps of a lattice filter in O(m log^2 m) operations, on the tree of `scalar_tree`.
 
 The gammas are known, so the joins are done once, and the spectra of p and q of every first half are kept.
 That is two vectors for each level. A pair of series then needs only the advances. Each comes before its first
@@ -17,18 +17,21 @@ from toepfast._core.arrays import Vector
 from toepfast._core.progress import in_parts, items_per_call
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned, scratch
-from toepfast._runtime.threads import run_jobs, worker_count
-from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, TaskShare, spans
+from toepfast._runtime.threads import run_team, worker_count
+from toepfast._simd.arrays import Array, IndexArray, TaskShare, either, spans
 from toepfast._simd.calls import as_entries
-from toepfast._simd.control import Cell, Index, loop, repeat_while, when
-from toepfast._simd.staging import job_kernel, kernel
-from toepfast._simd.values import Number
+from toepfast._simd.control import Cell, Index, choose, loop, repeat_while, when
+from toepfast._simd.staging import job_kernel
+from toepfast._simd.team import Team
+from toepfast._simd.values import Complex, Number
 from toepfast.solvers import costs
 from toepfast.solvers.schur.scalar_tree import (
     LEAF,
     LEAF_NANOSECONDS,
     SPECTRA_LENGTH,
     VECTORS_LENGTH,
+    Node,
+    Pair,
     Tree,
     emit_climb,
     emit_polynomials,
@@ -37,6 +40,7 @@ from toepfast.solvers.schur.scalar_tree import (
     schur_advance,
     times_monomial,
     tree_plan,
+    workers_for,
 )
 
 
@@ -62,22 +66,25 @@ def emit_lattice_steps(gammas: Array, u: Array, v: Array, backwards: bool, lanes
 class _KeptTree(Tree):
     """A tree that keeps its spectra: 2 top entries for each level, and a node's begin at twice its step."""
 
-    def __init__(self, kept: Array, room: Array, top: Index, is_complex: bool, plan: IndexArray) -> None:
-        doubles = top * (2 if is_complex else 1)
-        spectra = room.section(0, SPECTRA_LENGTH * doubles)
-        super().__init__(
-            as_entries(room.rest(spectra.size), is_complex).section(0, VECTORS_LENGTH * top), spectra, plan
-        )
+    def __init__(
+        self, kept: Array, room: Array, top: Index, is_complex: bool, plan: IndexArray, team: Team
+    ) -> None:
+        spectra = room.section(0, SPECTRA_LENGTH * top * (2 if is_complex else 1))
+        vectors = as_entries(room.rest(spectra.size), is_complex).section(0, VECTORS_LENGTH * top)
+        super().__init__(vectors, spectra, plan, team)
         self._kept = kept
 
-    def spectra(self, level: Index, half: Index, begin: Index) -> tuple[list[Array], list[Array]]:
-        _, operands = super().spectra(level, half, begin)
-        start, size = 2 * (level * self.top + begin) * self.u.doubles_per_entry, operands[0].size
+    def spectra(self, half: Index, begin: Index) -> tuple[list[Array], list[Array]]:
+        _, operands = super().spectra(half, begin)
+        start, size = 2 * (level_of(half) * self.top + begin) * self.u.doubles_per_entry, operands[0].size
         return [self._kept.section(start + part * size, size) for part in range(2)], operands
 
 
-@kernel
+@job_kernel
 def keep_spectra(
+    job: Index,
+    tasks: Index,
+    team: IndexArray,
     first: Index,
     last: Index,
     steps: Index,
@@ -88,30 +95,33 @@ def keep_spectra(
     plan: IndexArray,
 ) -> None:
     """Build p and q of the leaves in ``range(first, last)``, and do the joins that follow each."""
-    tree = _KeptTree(kept, room, top, gammas.is_complex, plan)
+    tree = _KeptTree(kept, room, top, gammas.is_complex, plan, Team.join(team, tasks))
     for leaf in loop(first, last):
-        emit_polynomials(gammas.rest(LEAF * leaf), tree.p, tree.q)
+        with tree.team.alone():
+            emit_polynomials(gammas.rest(LEAF * leaf), tree.p, tree.q)
         emit_climb(tree, LEAF * leaf, steps, advances=False)
 
 
 def _emit_advance(tree: Tree, pair: list[Array], begin: Index, half: Index, count: Index) -> None:
-    level = level_of(half)
-    kept, operands = tree.spectra(level, half, begin)
-    tree.transform(level, pair, begin, begin + count, operands, back=False)
-    schur_advance(tree.p, *kept, *operands)
-    tree.transform(level, pair, begin + half, begin + count, operands, back=True)
+    node = Node(tree, half, begin)
+    for side in node.sides():
+        node.transform(side, pair, begin, begin + count, node.operands)
+    node.map(schur_advance, pair, begin + half, begin + count)
+
+
+def _adjoint_advance(is_complex: bool, p: Complex, q: Complex, u: Complex, v: Complex) -> Pair:
+    u = times_monomial(u, is_complex, divide=False)
+    return p.conj() * u + q * v, q.conj() * u + p * v
 
 
 def _emit_adjoint_advance(tree: Tree, pair: list[Array], begin: Index, half: Index, count: Index) -> None:
-    level = level_of(half)
-    kept, operands = tree.spectra(level, half, begin)
-    tree.transform(level, pair, begin + half, begin + count, operands, back=False)
-    ps, qs, us, vs = map(ComplexVectors, (*kept, *operands))
-    for k in loop(0, ps.size):
-        u, v = times_monomial(us[k], tree.p.is_complex, divide=False), vs[k]
-        us[k], vs[k] = ps[k].conj() * u + qs[k] * v, qs[k].conj() * u + ps[k] * v
-    tree.transform(level, (tree.p, tree.q), 0, count, operands, back=True)
-    for series, image in zip(pair, (tree.p, tree.q), strict=True):
+    node = Node(tree, half, begin)
+    for side in node.sides():
+        node.transform(side, pair, begin + half, begin + count, node.operands)
+    node.combine(_adjoint_advance)
+    for side in node.sides():
+        node.transform(side, (tree.p, tree.q), 0, count, node.operands, back=True)
+        series, image = either(side, *pair), either(side, tree.p, tree.q)
         for i in spans(half, WIDTH):
             series[i + begin] = series[i + begin] + image[i]
         for i in spans(count - half, WIDTH):
@@ -126,7 +136,8 @@ def _emit_leaf_and_its_nodes(
     leaf = gammas.rest(start), pair[0].section(start, remaining.at_most(LEAF)), pair[1].rest(start)
     largest = tree.stored_at(start)
     if backwards:
-        emit_lattice_steps(*leaf, backwards=True)
+        with tree.team.alone():
+            emit_lattice_steps(*leaf, backwards=True)
     half = Cell(Index.of(LEAF) if backwards else largest // 2)
     for _ in repeat_while(lambda: (half.value >= LEAF) & (half.value < largest)):
         with when(remaining > half.value):
@@ -134,7 +145,8 @@ def _emit_leaf_and_its_nodes(
             advance(tree, pair, start, half.value, remaining.at_most(2 * half.value))
         half.value = 2 * half.value if backwards else half.value // 2
     if not backwards:
-        emit_lattice_steps(*leaf, backwards=False)
+        with tree.team.alone():
+            emit_lattice_steps(*leaf, backwards=False)
 
 
 def _room_doubles(top: Any, is_complex: bool) -> Any:
@@ -145,6 +157,7 @@ def _room_doubles(top: Any, is_complex: bool) -> Any:
 def run_lattice_tree(
     job: Index,
     tasks: Index,
+    team: IndexArray,
     backwards: Index | None,
     first: Index,
     last: Index,
@@ -157,10 +170,14 @@ def run_lattice_tree(
     room: Array,
     plan: IndexArray,
 ) -> None:
-    """The leaves in ``range(first, last)`` for some pairs. With `backwards` they count from the end."""
-    own_room = room.rest(job * _room_doubles(top, us.is_complex))
-    tree = _KeptTree(kept, own_room, top, us.is_complex, plan)
-    for number in loop(*TaskShare(job, tasks).part(us.size // steps)):
+    """The leaves in ``range(first, last)`` for some pairs. With `backwards` they count from the end.
+
+    Several pairs are shared out, and each task has its own room. On a single pair the tasks work as a team.
+    """
+    members = choose(us.size > steps, 1, tasks)
+    own_room = room.rest(job // members * _room_doubles(top, us.is_complex))
+    tree = _KeptTree(kept, own_room, top, us.is_complex, plan, Team.join(team, members))
+    for number in loop(*TaskShare(job // members, tasks // members).part(us.size // steps)):
         pair = [series.section(number * steps, steps) for series in (us, vs)]
         for count in loop(first, last):
             leaf = count if backwards is None else (steps - 1) // LEAF - count
@@ -180,9 +197,9 @@ class LatticeTree:
         padded = np.zeros(LEAF * self._leaves, gammas.dtype)
         padded[: gammas.size] = gammas
         self._tree = gammas.size, top, padded, aligned(2 * levels * top * gammas.itemsize // 8)
-        room = aligned(self._room_doubles)
+        room, plan = aligned(self._room_doubles), self._plan.fields(self._is_complex)
         for first, last in self._calls():
-            keep_spectra(first, last, *self._tree, room, self._plan.fields(self._is_complex))
+            run_team(keep_spectra, workers_for(gammas), first, last, *self._tree, room, plan)
 
     def _calls(self) -> Iterator[tuple[int, int]]:
         for part in in_parts("Lattice", self._leaves, items_per_call(LEAF_NANOSECONDS)):
@@ -190,8 +207,9 @@ class LatticeTree:
 
     def apply(self, us: Vector, vs: Vector, backwards: bool) -> None:
         """Take the steps, or their adjoint, in place on each row of us with the same row of vs."""
-        tasks = worker_count(min(len(us), us.size // costs.ENTRIES_PER_WORKER))
+        rooms = worker_count(min(len(us), us.size // costs.ENTRIES_PER_WORKER))
+        tasks = workers_for(us) if len(us) == 1 else rooms
         direction, plan = 1 if backwards else None, self._plan.fields(self._is_complex)
         for first, last in self._calls():
-            arrays = us.ravel(), vs.ravel(), scratch(tasks * self._room_doubles)
-            run_jobs(run_lattice_tree, 1, tasks, direction, first, last, *self._tree, *arrays, plan)
+            arrays = us.ravel(), vs.ravel(), scratch(rooms * self._room_doubles)
+            run_team(run_lattice_tree, tasks, direction, first, last, *self._tree, *arrays, plan)

@@ -16,10 +16,11 @@ from toepfast._core.arrays import Vector
 from toepfast._core.progress import in_parts
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import scratch
+from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.arrays import Array, Span, spans
 from toepfast._simd.calls import as_entries
 from toepfast._simd.control import Index, Integer, loop
-from toepfast._simd.staging import kernel
+from toepfast._simd.staging import job_kernel, kernel
 from toepfast._simd.stand_ins import Indexed
 from toepfast._simd.values import Real, constant_like
 from toepfast._simd.wide import Wide, less_product, quotient
@@ -85,23 +86,35 @@ def find_wide_steps(
         a[i] = forward.high[i]
 
 
-@kernel
+@job_kernel
 def apply_wide_steps(
-    column: Array, gammas: Array, low_gammas: Array, new_u: Array, new_v: Array, room: Array
+    job: Index,
+    tasks: Index,
+    size: Index,
+    column: Array,
+    gammas: Array,
+    low_gammas: Array,
+    new_u: Array,
+    new_v: Array,
+    room: Array,
 ) -> None:
-    """Take known steps on a chunk of the first column, of gammas.size + new_u.size + 1 entries."""
-    u, v = _zeroed_series(room, 2, column.size, column.is_complex)
-    u.fill(column.rest(1))
-    v.fill(column)
+    """Take known steps on the job's chunk, which yields `size` entries, in the job's part of the room."""
+    start = job * size
+    count = (new_u.size - start).at_most(size)
+    chunk = column.section(start, count + gammas.size + 1)
+    u, v = _zeroed_series(room.rest(job * (room.size // tasks)), 2, chunk.size, column.is_complex)
+    u.fill(chunk.rest(1))
+    v.fill(chunk)
     for k in loop(0, gammas.size):
-        _rotate(u, k, v, 0, column.size - 1 - k, Wide(gammas[k], low_gammas[k]))
-    for i in spans(new_u.size, WIDTH):
-        new_u[i] = u.high[i + gammas.size]
-        new_v[i] = v.high[i]
+        _rotate(u, k, v, 0, chunk.size - 1 - k, Wide(gammas[k], low_gammas[k]))
+    for i in spans(count, WIDTH):
+        new_u[i + start] = u.high[i + gammas.size]
+        new_v[i + start] = v.high[i]
 
 
-def _room_for(column: Vector) -> Vector:
-    return scratch(_plane_length(column.size) * column.itemsize)  # eight planes
+def _room_for(entries: int, dtype: np.dtype, tasks: int = 1) -> Vector:
+    doubles = tasks * _plane_length(entries) * dtype.itemsize  # eight planes each
+    return scratch(doubles)[:doubles]
 
 
 class WideSteps(NamedTuple):
@@ -117,7 +130,7 @@ def wide_steps(column: Vector) -> WideSteps:
     """All steps for this first column, in O(n^2) operations."""
     n, dtype = column.size, column.dtype
     steps = WideSteps(np.empty(n - 1, dtype), np.empty(n - 1, dtype), np.empty(n), np.empty(n, dtype))
-    find_wide_steps(column, *steps, _room_for(column))
+    find_wide_steps(column, *steps, _room_for(n, dtype))
     return steps
 
 
@@ -126,7 +139,9 @@ def series_after(steps: WideSteps, column: Vector) -> tuple[Vector, Vector]:
     done = steps.gammas.size
     u, v = np.empty((2, column.size - 1 - done), column.dtype)
     size = max(_CHUNK, done)
-    for part in in_parts("Schur", u.size, size):
-        chunk = column[part.start : part.stop + done + 1]
-        apply_wide_steps(chunk, steps.gammas, steps.low_gammas, u[part], v[part], _room_for(chunk))
+    workers = worker_count(u.size // size)
+    for part in in_parts("Schur", u.size, workers * size):
+        tasks = -(-(part.stop - part.start) // size)
+        arrays = column[part.start :], steps.gammas, steps.low_gammas, u[part], v[part]
+        run_jobs(apply_wide_steps, 1, tasks, size, *arrays, _room_for(size + done + 1, u.dtype, tasks))
     return u, v

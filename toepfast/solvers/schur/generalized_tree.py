@@ -1,6 +1,6 @@
 """The superfast tree for a generator of any rank r: m steps in O(r^2 m (r + log m) log m) operations.
 
-It is the tree of `schur_tree`, on whole r x r transfer matrices, and its leaves are those of `steps`. A node
+It is the tree of `scalar_tree`, on whole r x r transfer matrices, and its leaves are those of `steps`. A node
 of 2m steps has two products, each a convolution of length 2m:
 
 - *Advance*: the window times the transfer matrix of the first half. The wrapped terms fall on the first m
@@ -15,7 +15,7 @@ Every entry of a matrix is a sequence of its own here, so that the engine can tr
 | `series` | 2 top | from entry s, the window of the root or of a second half of s steps |
 | `transfer` | top + 1 | the transfer matrix of the node that was completed last |
 | `kept` | a spectrum of each size | that of the first half of the node of that size, until its join |
-| `spectra` | two spectra | an operand and a result; and then the work array of the engine |
+| `spectra` | two spectra | an operand and a result |
 """
 
 import numpy as np
@@ -23,14 +23,24 @@ import numpy as np
 from toepfast._core.arrays import COMPLEX, Vector
 from toepfast._products.block_spectra import GAP, Spectra, emit_spectral_product, pitch_for
 from toepfast._runtime.memory import aligned
+from toepfast._runtime.threads import run_team, worker_count
 from toepfast._simd.arrays import Array, IndexArray, either
-from toepfast._simd.calls import call
 from toepfast._simd.control import Cell, Condition, Index, Integer, choose, loop, repeat_while, when
-from toepfast._simd.staging import kernel
+from toepfast._simd.staging import job_kernel
+from toepfast._simd.team import Team
 from toepfast._simd.values import constant_like
 from toepfast._vectors.matrices import Matrix
+from toepfast.solvers import costs
 from toepfast.solvers.schur.scalar_tree import LEAF, emit_transform, level_of, levels_for, tree_plan
-from toepfast.solvers.schur.steps import Layout, Recursion, Rows, emit_zeros, run_in_parts, run_stepwise
+from toepfast.solvers.schur.steps import (
+    Layout,
+    Recursion,
+    Rows,
+    emit_steps_call,
+    emit_zeros,
+    run_in_parts,
+    run_stepwise,
+)
 
 
 class _Tree:
@@ -43,9 +53,11 @@ class _Tree:
         forward_width: Index,
         arrays: tuple[Array, Array, Array, Array],
         plan: IndexArray,
+        team: Team,
     ) -> None:
         series, transfer, self._kept, self._spectra = arrays
         self.layout, self.steps, self._forward_width, self._plan = layout, steps, forward_width, plan
+        self.team = team
         self._entries = layout.rank * layout.rank
         self._series = Matrix(series, series.size // (layout.rank * layout.window_width))
         self._transfer = Matrix(transfer, transfer.size // self._entries)
@@ -83,8 +95,7 @@ class _Tree:
 
     def transform(self, half: Index, coefficients: Array, spectrum: Array, back: Integer) -> None:
         """Pad with zeros and transform; or if `back` is 1, give the leading coefficients."""
-        work = self._spectra.rest(2 * self._entries * pitch_for(spectrum.size))
-        emit_transform(self._plan, level_of(half), back, coefficients, work, spectrum)
+        emit_transform(self._plan, level_of(half), back, coefficients, spectrum)
 
 
 def _emit_node(tree: _Tree, half: Index, begin: Index, count: Index, joins: Condition) -> None:
@@ -92,25 +103,24 @@ def _emit_node(tree: _Tree, half: Index, begin: Index, count: Index, joins: Cond
     rank = tree.layout.rank
     columns = choose(joins, rank, tree.layout.window_width)
     kept, operand, result = tree.spectra(half, columns)
-    for i in loop(0, rank):
-        with when(~joins):
-            for j in loop(0, rank):
-                tree.transform(
-                    half, tree.polynomial(i, j).section(0, half + tree.shift_of(i)), kept.of(i, j), 0
-                )
-        for j in loop(0, columns):
+    is_large = rank * columns * kept.doubles >= costs.SMALLEST_SHARED_NODE * 2
+    for share in tree.team.split(is_large):
+        for entry in loop(*share.part(choose(joins, 0, rank * rank))):
+            i, j = entry // rank, entry % rank
+            tree.transform(half, tree.polynomial(i, j).section(0, half + tree.shift_of(i)), kept.of(i, j), 0)
+        for entry in loop(*share.part(rank * columns)):
+            i, j = entry // columns, entry % columns
             second = tree.polynomial(i, j).section(tree.shift_of(i), count - half)
             tree.transform(half, either(joins, second, tree.window(i, j, begin, count)), operand.of(i, j), 0)
     left = Spectra(either(joins, operand.array, kept.array), rank, kept.doubles)
     right = Spectra(either(joins, kept.array, operand.array), columns, kept.doubles)
-    emit_spectral_product(result, left, right, rank)
-    for i in loop(0, rank):
-        for j in loop(0, columns):
-            joined = tree.polynomial(i, j).section(tree.shift_of(i), count)
-            # The first half of an advanced window overwrites only those of nodes that are complete.
-            tree.transform(
-                half, either(joins, joined, tree.stored(i, j).section(0, count)), result.of(i, j), 1
-            )
+    for share in tree.team.split(is_large):
+        emit_spectral_product(result, left, right, rank, share)
+    for entry in tree.team.each(rank * columns, is_large):
+        i, j = entry // columns, entry % columns
+        joined = tree.polynomial(i, j).section(tree.shift_of(i), count)
+        # The first half of an advanced window overwrites only those of nodes that are complete.
+        tree.transform(half, either(joins, joined, tree.stored(i, j).section(0, count)), result.of(i, j), 1)
 
 
 def _emit_climb(tree: _Tree, start: Index) -> None:
@@ -128,10 +138,9 @@ def _emit_climb(tree: _Tree, start: Index) -> None:
 
 
 def _load_leaf(tree: _Tree, rows: Rows, start: Index, count: Index) -> None:
-    rank, _, width, _, _, polynomials_at, pitch = tree.layout
-    for i in loop(0, rank):
-        for copy in loop(0, 2):
-            emit_zeros(rows.polynomials(copy).row(i).section(0, pitch - polynomials_at))
+    rank, width, polynomials_at = tree.layout.rank, tree.layout.window_width, tree.layout.polynomials_at
+    for i in tree.team.each(rank, rank >= 2 * costs.SMALLEST_SHARED_BLOCK):
+        emit_zeros(rows.variances.row(i).section(polynomials_at, tree.layout.pitch - polynomials_at))
         row = rows.window(0).row(i)
         rows.polynomials(0).row(i)[i] = constant_like(1, row[0])
         for j in loop(0, width):
@@ -142,14 +151,17 @@ def _load_leaf(tree: _Tree, rows: Rows, start: Index, count: Index) -> None:
 
 def _store_leaf(tree: _Tree, rows: Rows, count: Index) -> None:
     rank = tree.layout.rank
-    for i in loop(0, rank):
+    for i in tree.team.each(rank, rank >= 2 * costs.SMALLEST_SHARED_BLOCK):
         for j in loop(0, rank):
             for k in loop(0, count + 1):
                 tree.polynomial(i, j)[k] = rows.polynomials(count).row(i)[k * rank + j]
 
 
-@kernel
+@job_kernel
 def generalized_schur_tree(
+    job: Index,
+    tasks: Index,
+    team: IndexArray,
     first: Index,
     last: Index,
     steps: Index,
@@ -167,8 +179,8 @@ def generalized_schur_tree(
     plan: IndexArray,
 ) -> None:
     """Run the leaves in ``range(first, last)`` by the kernel at `take_steps`, and what follows each."""
-    rows = Rows(layout, leaf)
-    tree = _Tree(rows.layout, steps, forward_width, (series, transfer, kept, spectra), plan)
+    rows = Rows(layout, leaf, Team.join(team, tasks))
+    tree = _Tree(rows.layout, steps, forward_width, (series, transfer, kept, spectra), plan, rows.team)
     for start in loop(LEAF * first, LEAF * last, LEAF):
         count = (steps - start).at_most(LEAF)
         _load_leaf(tree, rows, start, count)
@@ -176,7 +188,7 @@ def generalized_schur_tree(
             pivots.rest(start * rows.layout.shifted),
             variances.rest(start * (variances.size // (steps + 1))),
         )
-        call(take_steps, layout, 0, count, count, leaf, work, *findings)
+        emit_steps_call(take_steps, rows.team, layout, 0, count, count, leaf, work, *findings)
         _store_leaf(tree, rows, count)
         _emit_climb(tree, start)
 
@@ -193,13 +205,16 @@ def run_tree(recursion: Recursion) -> Vector | None:
     layout = Layout.of(rank, recursion.shifted, width, rank, LEAF)
     fields = np.array(layout, np.int64)
 
-    leaf, work = aligned(layout.size, dtype), aligned(layout.work_size, dtype)
+    leaf_cost = LEAF * rank**2 * (layout.pitch + 100 * levels)
+    tasks = worker_count(min(rank**2, steps // LEAF * leaf_cost // costs.STEPS_PER_WORKER))
+
+    leaf, work = aligned(layout.size, dtype), aligned(layout.work_size(tasks), dtype)
     leaf[:] = work[:] = 0
     series = aligned(rank * width * (2 * top + GAP), dtype)
     series.reshape(rank, width, -1)[:, :, top : top + steps] = recursion.window.transpose(0, 2, 1)
     transfer = aligned(rank**2 * (top + GAP), dtype)
     kept = aligned(rank**2 * (2 * doubles + GAP * levels))
-    spectra = aligned((2 * rank**2 + 1) * pitch_for(doubles))
+    spectra = aligned(2 * rank**2 * pitch_for(doubles))
     findings = recursion.pivots.ravel(), recursion.variances.ravel()
     take_steps = recursion.address
     plan = tree_plan(levels, dtype == COMPLEX)
@@ -207,10 +222,11 @@ def run_tree(recursion: Recursion) -> Vector | None:
         *(steps, recursion.forward_width, take_steps, fields, leaf, work, *findings),
         *(series, transfer, kept, spectra, plan.fields(dtype == COMPLEX)),
     )
-    leaf_cost = LEAF * rank**2 * (layout.pitch + 100 * levels)
-    if not run_in_parts(
-        recursion, lambda *leaves: generalized_schur_tree(*leaves, *arguments), LEAF, leaf_cost
-    ):
+
+    def run(first: int, last: int) -> None:
+        run_team(generalized_schur_tree, tasks, first, last, *arguments)
+
+    if not run_in_parts(recursion, run, LEAF, leaf_cost):
         return None
     matrix = transfer.reshape(rank, rank, -1)[:, :, : steps + 1].mT
     matrix[recursion.shifted :, steps] = 0  # which no join writes

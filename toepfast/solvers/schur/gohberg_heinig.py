@@ -20,7 +20,7 @@ import numpy as np
 
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.lazy import lazy
-from toepfast._products.base import Product
+from toepfast._products.base import Product, ThreadStrips
 from toepfast._products.block import Strip, block_product
 from toepfast._products.routine_product import RoutineProduct
 from toepfast._products.routines import Routine
@@ -57,6 +57,17 @@ class Formula(RoutineProduct):
     def make_routine(self) -> Routine | None:
         right, left = self._factors
         return routine_of_formula([[right.routine, left.routine]], right.shape[0], self._right.dtype)
+
+    def thread_strips(self) -> ThreadStrips | None:
+        return self._factors[0].thread_strips()
+
+    def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
+        if count > 1 or self.thread_strips() is None:
+            return super().apply(xs, ys, count)
+        right, left = self._factors
+        between = np.empty(right.shape[0], xs.dtype)
+        right.apply(xs, between)
+        return left.apply(between, ys)
 
     def adjoint(self) -> "Formula":
         """The formula for the adjoint of the matrix."""

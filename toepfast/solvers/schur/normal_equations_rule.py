@@ -23,10 +23,10 @@ from toepfast._core.arrays import Vector
 from toepfast._products.block import Strip, block_product
 from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.arrays import Array, Span
-from toepfast._simd.control import Condition, Index, choose, loop, when
+from toepfast._simd.control import Index, choose, loop, when
 from toepfast._simd.values import constant_like
 from toepfast._vectors.matrices import Matrix, whole_vectors
-from toepfast.solvers.schur.steps import Kernels, Recursion, Rows, emit_zeros
+from toepfast.solvers.schur.steps import Kernels, Recursion, Rows, Segment, emit_zeros
 
 # Two entries whose squares add up to less are left as they are, since underflow would spoil the rotation.
 _NEGLIGIBLE_SQUARE = 1e-280
@@ -55,6 +55,28 @@ def _hyperbolic_rotation(upper: Array, lower: Array, c: Index, width: Index) -> 
         lower[Span(j)] = y * cosine - x * rho
 
 
+def _find_gains(leading: Segment, rank: Index, rotated: Matrix, pivots: Array, gains: Matrix) -> None:
+    """Rotate [the leading coefficient | I] into [a triangle | H], and leave the transpose of I - H."""
+    q, half = leading.shifted_rows, rank // 2
+    identity_at = whole_vectors(q)
+    width, one = identity_at + whole_vectors(rank), constant_like(1, pivots[0])
+    emit_zeros(rotated.array.section(0, rank * rotated.pitch))
+    for i in loop(0, rank):
+        for j in loop(0, q):
+            rotated.row(i)[j] = leading.row(i)[j]
+        rotated.row(i)[identity_at + i] = one
+    for c in loop(0, q):
+        for i in loop(c + 1, rank):
+            with when(~i.equals(half)):
+                _plane_rotation(rotated.row(choose(i < half, c, half)), rotated.row(i), c, width)
+        _hyperbolic_rotation(rotated.row(c), rotated.row(half), c, width)
+        pivots[c] = rotated.row(c)[c]
+    for i in loop(0, rank):
+        for j in loop(0, rank):
+            gains.row(j)[i] = -rotated.row(i)[identity_at + j]
+        gains.row(i)[i] += one
+
+
 def _emit_steps(
     rows: Rows,
     first: Index,
@@ -65,32 +87,12 @@ def _emit_steps(
     variances: Array,
 ) -> None:
     """The pivots are the diagonal of A's Cholesky factor, or NaN."""
-    rank, q, width = rows.layout.rank, rows.layout.shifted, rows.layout.work_pitch
-    half, identity_at = rank // 2, whole_vectors(q)
-    rotated = Matrix(work, width)  # [the leading coefficient | I], which becomes [a triangle | H]
-    gains = Matrix(work.rest(rank * width), rank)
-    one = constant_like(1, work[0])
-
-    def gain_for(is_shifted: Condition) -> tuple[Matrix, Index, Index]:
-        return gains.corner(0, choose(is_shifted, 0, q)), Index.of(0), rank
-
+    rank, q, pitch = rows.layout.rank, rows.layout.shifted, rows.layout.work_pitch
+    gains = Matrix(work.rest(rank * pitch), pitch)
     for k in loop(first, last):
-        emit_zeros(work.section(0, rank * width))
-        for i in loop(0, rank):
-            for j in loop(0, q):
-                rotated.row(i)[j] = rows.window(k, k).row(i)[j]
-            rotated.row(i)[identity_at + i] = one
-        for c in loop(0, q):
-            for i in loop(c + 1, rank):
-                with when(~i.equals(half)):
-                    _plane_rotation(rotated.row(choose(i < half, c, half)), rotated.row(i), c, width)
-            _hyperbolic_rotation(rotated.row(c), rotated.row(half), c, width)
-            pivots[k * q + c] = rotated.row(c)[c]
-        for i in loop(0, rank):
-            for j in loop(0, rank):
-                gains.row(j)[i] = -rotated.row(i)[identity_at + j]
-            gains.row(i)[i] += one
-        rows.take_step(k, length, False, gain_for)
+        with rows.team.alone():
+            _find_gains(rows.window(k, k), rank, Matrix(work, pitch), pivots.rest(k * q), gains)
+        rows.take_step(k, length, [gains, gains.corner(0, q)], False, work)
 
 
 ROTATION_STEPS = Kernels("rotation_steps", _emit_steps, (4, 1))

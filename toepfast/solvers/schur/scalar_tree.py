@@ -52,10 +52,12 @@ The array `spectra` holds doubles. An entry of it is one double for real data, a
 | KEPT_Q | 2 | that of q, in the same way |
 | OPERAND_1 | 1 | the spectrum of u in an advance, or of the second half's p in a join; then of the result |
 | OPERAND_2 | 1 | the same for v, or for q |
-| FFT_WORK | 1 | the work array of the FFT engine |
+
+**Threads.** Transforms come in pairs: one *side* has p and u, and the other q and v. In a large node each of
+two threads takes a side, and half of the frequencies. The leaves and the small nodes are left to one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -72,11 +74,23 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import reserve_row
 from toepfast._runtime.memory import CACHE_LINE, aligned
 from toepfast._runtime.table_cache import cached
+from toepfast._runtime.threads import run_team, worker_count
 from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span, either
 from toepfast._simd.calls import integers_at, numbers_at
-from toepfast._simd.control import Cell, Index, Integer, choose, counted_as, loop, repeat_while, when
-from toepfast._simd.staging import kernel
+from toepfast._simd.control import (
+    Cell,
+    Condition,
+    Index,
+    Integer,
+    choose,
+    counted_as,
+    loop,
+    repeat_while,
+    when,
+)
+from toepfast._simd.staging import job_kernel
+from toepfast._simd.team import Team
 from toepfast._simd.values import (
     Complex,
     Number,
@@ -90,6 +104,7 @@ from toepfast._simd.values import (
 )
 from toepfast._simd.views import RealView
 from toepfast._vectors import blas1
+from toepfast.solvers import costs
 from toepfast.solvers.direct.levinson import is_definite
 
 #: The steps of a leaf. That is eight vector registers each of u and v, so that both can stay in registers.
@@ -107,8 +122,7 @@ KEPT_P = 0
 KEPT_Q = KEPT_P + 2
 OPERAND_1 = KEPT_Q + 2
 OPERAND_2 = OPERAND_1 + 1
-FFT_WORK = OPERAND_2 + 1
-SPECTRA_LENGTH = FFT_WORK + 1
+SPECTRA_LENGTH = OPERAND_2 + 1
 
 # The pivots are looked at between kernel calls. The first call takes only this many leaves, since most
 # indefinite matrices show it early.
@@ -118,6 +132,9 @@ _FIRST_LEAVES = 8
 LEAF_NANOSECONDS = 100 * LEAF
 
 _LEAF_ROW, _ADVANCE_ROW, _JOIN_ROW = map(reserve_row, ("schur_leaf", "schur_advance", "schur_join"))
+
+
+Pair = tuple[Complex, Complex]
 
 
 def _constant_term(register: Number) -> Number:
@@ -208,48 +225,34 @@ def times_monomial(spectrum: Complex, is_complex: bool, divide: bool) -> Complex
     return -spectrum.times_i() if divide else spectrum.times_i()
 
 
-def schur_advance(model: Array, ps: Array, qs: Array, us: Array, vs: Array) -> None:
-    """In the spectra: (u, v) <- (p u + q v, q# u + p# v) / z^m. Of `model` only the dtype is used."""
-    p_values, q_values, u_values, v_values = map(ComplexVectors, (ps, qs, us, vs))
-    for k in loop(0, p_values.size):
-        p, q = p_values[k], q_values[k]
-        u, v = u_values[k], v_values[k]
-        new_u = times_monomial(p * u + q * v, model.is_complex, divide=True)
-        new_v = q.conj() * u + p.conj() * v
-        u_values[k] = new_u
-        v_values[k] = new_v
+def schur_advance(is_complex: bool, p: Complex, q: Complex, u: Complex, v: Complex) -> Pair:
+    """At some frequencies: (p u + q v, q# u + p# v) / z^m."""
+    return times_monomial(p * u + q * v, is_complex, divide=True), q.conj() * u + p.conj() * v
 
 
-def schur_join(model: Array, ps: Array, qs: Array, later_ps: Array, later_qs: Array) -> None:
-    """In the spectra: (p2, q2) <- (p2 p + q2 q#, p2 q + q2 p#), where p2 and q2 are the later polynomials.
+def schur_join(is_complex: bool, p: Complex, q: Complex, p2: Complex, q2: Complex) -> Pair:
+    """At some frequencies: (p2 p + q2 q#, p2 q + q2 p#), where p2 and q2 are the later polynomials."""
+    shifted_q2 = times_monomial(q2, is_complex, divide=False)
+    return p2 * p + shifted_q2 * q.conj(), p2 * q + shifted_q2 * p.conj()
 
-    Of `model` only the dtype is used.
+
+def emit_transform(plan: IndexArray, level: Index, back: Integer, f: Array, spectrum: Array) -> None:
+    """From the coefficients f to their spectrum, or `back`, which overwrites the spectrum too.
+
+    The plan is a `TreePlan.fields`.
     """
-    p_values, q_values, p2_values, q2_values = map(ComplexVectors, (ps, qs, later_ps, later_qs))
-    for k in loop(0, p_values.size):
-        p, q = p_values[k], q_values[k]
-        p2 = p2_values[k]
-        shifted_q2 = times_monomial(q2_values[k], model.is_complex, divide=False)
-        joined_p = p2 * p + shifted_q2 * q.conj()
-        joined_q = p2 * q + shifted_q2 * p.conj()
-        p2_values[k] = joined_p
-        q2_values[k] = joined_q
-
-
-def emit_transform(plan: IndexArray, level: Index, back: Integer, f: Array, work: Array, out: Array) -> None:
-    """From the coefficients f to their spectrum `out`, or `back`. The plan is a `TreePlan.fields`."""
     tables, code = numbers_at(plan[1], plan[2]), integers_at(plan[3], plan[4], 32)
-    call_engine(plan[0], 2 * level + back, f, f, work, out, tables.rest(plan[5 + level]), code)
+    call_engine(plan[0], 2 * level + back, f, f, spectrum, spectrum, tables.rest(plan[5 + level]), code)
 
 
 class Tree:
-    """The storage of the table above, and the transforms of a `TreePlan`, as a kernel sees them."""
+    """The storage of the table above, the transforms of a `TreePlan`, and the threads, in a kernel."""
 
-    def __init__(self, vectors: Array, spectra: Array, plan: IndexArray) -> None:
+    def __init__(self, vectors: Array, spectra: Array, plan: IndexArray, team: Team) -> None:
         self.top = vectors.size // VECTORS_LENGTH
         self.u, self.v, self.p, self.q = (vectors.rest(part * self.top) for part in (U, V, P, Q))
         self._spectra = spectra
-        self._plan = plan
+        self.plan, self.team = plan, team
 
     def stored_at(self, begin: Index) -> Index:
         """Where u and v lie for a node that begins at this step.
@@ -259,67 +262,79 @@ class Tree:
         """
         return choose(begin > 0, begin.lowest_bit(), self.top)
 
-    def spectra(self, level: Index, half: Index, begin: Index) -> tuple[list[Array], list[Array]]:
+    def spectra(self, half: Index, begin: Index) -> tuple[list[Array], list[Array]]:
         """The two kept spectra and the two operands of the node of 2 `half` steps from step `begin`."""
         unit = self._spectra.size // SPECTRA_LENGTH
         size = 2 * half * self.u.doubles_per_entry
         kept = [self._spectra.section(part * unit + size, size) for part in (KEPT_P, KEPT_Q)]
         return kept, [self._spectra.section(part * unit, size) for part in (OPERAND_1, OPERAND_2)]
 
+
+class Node:
+    """The node of 2 `half` steps from step `begin`, and the loops in which threads share its work."""
+
+    def __init__(self, tree: Tree, half: Index, begin: Index) -> None:
+        self._tree, self._level = tree, level_of(half)
+        self.kept, self.operands = tree.spectra(half, begin)
+        self._is_large = self.kept[0].size >= costs.SMALLEST_SHARED_NODE
+
+    def sides(self) -> Iterator[Condition]:
+        """A loop over the two sides. It yields whether this is the first."""
+        for side in self._tree.team.each(2, self._is_large):
+            yield side.equals(0)
+
     def transform(
         self,
-        level: Index,
+        is_first: Condition,
         pair: Sequence[Array],
         start: Integer,
         stop: Index,
         spectra: Sequence[Array],
-        back: bool,
+        back: bool = False,
     ) -> None:
-        """Between the coefficients from `start` to `stop` of two polynomials, and their spectra.
+        """Between the coefficients from `start` to `stop` of one of two polynomials, and its spectrum.
 
         Going forward pads them with zeros, and going `back` fills them with the leading coefficients.
         """
-        work = self._spectra.rest(FFT_WORK * (self._spectra.size // SPECTRA_LENGTH))
-        for polynomial, spectrum in zip(pair, spectra, strict=True):
-            f = polynomial.section(start, stop - start)
-            emit_transform(self._plan, level, int(back), f, work, spectrum)
+        f = either(is_first, *pair).section(start, stop - start)
+        emit_transform(self._tree.plan, self._level, int(back), f, either(is_first, *spectra))
 
+    def combine(self, rule: Callable[..., Pair]) -> None:
+        """Replace the operands by what a rule such as `schur_advance` makes of all four spectra."""
+        ps, qs, firsts, seconds = map(ComplexVectors, (*self.kept, *self.operands))
+        for k in self._tree.team.each(ps.size, self._is_large):
+            firsts[k], seconds[k] = rule(self._tree.p.is_complex, ps[k], qs[k], firsts[k], seconds[k])
 
-def _emit_advance(tree: Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
-    kept, operands = tree.spectra(level, half, begin)
-    stored_at = tree.stored_at(begin)
-    tree.transform(level, (tree.u, tree.v), stored_at, stored_at + count, operands, back=False)
-    with counted_as(_ADVANCE_ROW):
-        schur_advance(tree.p, *kept, *operands)
-    tree.transform(level, (tree.u, tree.v), half, count, operands, back=True)
-
-
-def emit_join(tree: Tree, level: Index, half: Index, begin: Index, count: Index) -> None:
-    """From p and q of a second half to those of its parent, which has `count` steps."""
-    kept, operands = tree.spectra(level, half, begin)
-    tree.transform(level, (tree.p, tree.q), 0, count - half, operands, back=False)
-    with counted_as(_JOIN_ROW):
-        schur_join(tree.p, *kept, *operands)
-    tree.transform(level, (tree.p, tree.q), 0, count, operands, back=True)
+    def map(self, rule: Callable[..., Pair], pair: Sequence[Array], start: Integer, stop: Index) -> None:
+        """`combine`, and then transform back into the pair."""
+        self.combine(rule)
+        for side in self.sides():
+            self.transform(side, pair, start, stop, self.operands, back=True)
 
 
 def emit_climb(tree: Tree, start: Index, steps: Index, advances: bool) -> None:
     """After the leaf from step `start`: join second halves up to a first half, and keep its spectra."""
     size = Cell(Index.of(LEAF))  # of the completed node whose p and q are at hand
+    polynomials, series = (tree.p, tree.q), (tree.u, tree.v)
     for _ in repeat_while(lambda: size.value < tree.top):
         half = size.value
-        level = level_of(half)
         # Its parent has `count` steps from step `begin` on: 2 half, unless the matrix ends first.
         begin = start - start % (2 * half)
         count = (steps - begin).at_most(2 * half)
+        node, stored_at = Node(tree, half, begin), tree.stored_at(begin)
         size.value = 2 * half
-        with when(start >= begin + half):
-            emit_join(tree, level, half, begin, count)
+        with when(start >= begin + half), counted_as(_JOIN_ROW):
+            for side in node.sides():
+                node.transform(side, polynomials, 0, count - half, node.operands)
+            node.map(schur_join, polynomials, 0, count)
         # A first half with no second one is the whole of its parent.
-        with when((start < begin + half) & (count > half)):
-            tree.transform(level, (tree.p, tree.q), 0, half, tree.spectra(level, half, begin)[0], back=False)
+        with when((start < begin + half) & (count > half)), counted_as(_ADVANCE_ROW):
+            for side in node.sides():
+                node.transform(side, polynomials, 0, half, node.kept)
+                if advances:
+                    node.transform(side, series, stored_at, stored_at + count, node.operands)
             if advances:
-                _emit_advance(tree, level, half, begin, count)
+                node.map(schur_advance, series, half, count)
             size.value = tree.top  # on to the first leaf of the second half
 
 
@@ -328,8 +343,11 @@ def level_of(half: Index) -> Index:
     return (half // LEAF).bit_length() - 1
 
 
-@kernel
+@job_kernel
 def run_schur(
+    job: Index,
+    tasks: Index,
+    team: IndexArray,
     first: Index,
     last: Index,
     steps: Index,
@@ -340,11 +358,11 @@ def run_schur(
     plan: IndexArray,
 ) -> None:
     """Run the leaves in ``range(first, last)``, and the advances and joins that follow each."""
-    tree = Tree(vectors, spectra, plan)
+    tree = Tree(vectors, spectra, plan, Team.join(team, tasks))
     for leaf in loop(first, last):
         start = LEAF * leaf
         u, v = (series.rest(tree.stored_at(start)) for series in (tree.u, tree.v))
-        with counted_as(_LEAF_ROW):
+        with tree.team.alone(), counted_as(_LEAF_ROW):
             schur_leaf(
                 u, v, tree.p, tree.q, gammas.rest(start), pivots.rest(start), (steps - start).at_most(LEAF)
             )
@@ -419,6 +437,11 @@ def levels_for(steps: int) -> int:
     return max(1, (-(-steps // LEAF) - 1).bit_length())
 
 
+def workers_for(series: Vector) -> int:
+    """The threads for a tree with a step for each entry."""
+    return worker_count(min(2, series.nbytes // (8 * costs.TREE_PER_WORKER)))
+
+
 def schur_by_tree(u: Vector, v: Vector) -> Transfer | int:
     """Take as many steps as u and v have coefficients.
 
@@ -442,7 +465,7 @@ def schur_by_tree(u: Vector, v: Vector) -> Transfer | int:
 
     for part in in_parts("Schur", leaves, items_per_call(LEAF_NANOSECONDS), _FIRST_LEAVES):
         first, last = part.start, part.stop
-        run_schur(first, last, steps, *arguments)
+        run_team(run_schur, workers_for(u[: LEAF * last]), first, last, steps, *arguments)
         if not is_definite(pivots[LEAF * first : min(LEAF * last, steps) + 1]):
             known = pivots[: min(LEAF * last, steps) + 1]
             return int((known > 0 if known[0] > 0 else known < 0).argmin())

@@ -22,17 +22,18 @@ from collections.abc import Callable
 import numpy as np
 
 from toepfast._core.arrays import Vector
-from toepfast._simd.arrays import Array
-from toepfast._simd.control import Condition, Index, choose, loop, when
+from toepfast._simd.arrays import Array, either
+from toepfast._simd.control import Condition, Index, loop, when
 from toepfast._simd.values import select
 from toepfast._vectors.matrices import Matrix, emit_back_substitution, emit_elimination, whole_vectors
+from toepfast.solvers import costs
 from toepfast.solvers.schur.steps import Kernels, Recursion, Rows
 
 
 def _gather(rows: Rows, k: Index, length: Index, variances: Array, is_hermitian: Condition) -> None:
     """Fill the first segment with [[Vb, Db], [Df, Vf]]."""
     p = rows.layout.shifted
-    state, leading, last = rows.at_step(k), rows.window(k, k), rows.window(k, length - 1)
+    state, leading, last = rows.variances, rows.window(k, k), rows.window(k, length - 1)
     for i in loop(0, p):
         for j in loop(0, p):
             state.row(i)[j], state.row(p + i)[j] = leading.row(i)[j], leading.row(p + i)[j]
@@ -56,32 +57,32 @@ def _emit_steps(
     p = rows.layout.shifted
     is_hermitian = rows.layout.window_width.equals(p)
     gains_at = whole_vectors(p)
-    systems = Matrix(work, 2 * gains_at)  # p rows of [Vb' | Df'], and p of [Vf' | Db']
-
-    def gain_for(is_shifted: Condition) -> tuple[Matrix, Index, Index]:
-        source = choose(is_shifted, p, 0)
-        return systems.corner(source, gains_at), source, p
-
+    systems = Matrix(work, rows.layout.work_pitch)  # p rows of [Vb' | Df'], and p of [Vf' | Db']
+    unwanted_pivots = systems.row(2 * p)
     for k in loop(first, last):
-        _gather(rows, k, length, variances, is_hermitian)
-        for own in loop(0, 2 * p, p):
-            V, D = rows.at_step(k).corner(own, own), rows.at_step(k).corner(p - own, own)
+        with rows.team.alone():
+            _gather(rows, k, length, variances, is_hermitian)
+        for side in rows.team.each(2, p >= costs.SMALLEST_SHARED_BLOCK):
+            own = side * p
+            V, D = rows.variances.corner(own, own), rows.variances.corner(p - own, own)
             system = systems.corner(own)
             for i in loop(0, p):
                 for j in loop(0, p):
                     entry = V.row(j)[i]
                     system.row(i)[j] = select(is_hermitian, (entry + V.row(i)[j].conj()) * 0.5, entry)
                     system.row(i)[gains_at + j] = D.row(j)[i]
-            emit_elimination(system, p, 2 * gains_at, pivots.rest(k * p), ~is_hermitian)
+            own_pivots = either(side > 0, pivots.rest(k * p), unwanted_pivots)
+            emit_elimination(system, p, 2 * gains_at, own_pivots, ~is_hermitian)
             emit_back_substitution(system, p, gains_at, 2 * gains_at)
-        rows.take_step(k, length, True, gain_for)
-        for own in loop(0, 2 * p, p):
-            for i in loop(own, own + p):
-                for j in loop(0, p):
-                    variances[(2 * (k + 1) * p + i) * p + j] = rows.at_step(k + 1).row(i)[own + j]
+        rows.take_step(k, length, [systems.corner(p, gains_at), systems.corner(0, gains_at)], True, work)
+        with rows.team.alone():
+            for own in loop(0, 2 * p, p):
+                for i in loop(own, own + p):
+                    for j in loop(0, p):
+                        variances[(2 * (k + 1) * p + i) * p + j] = rows.variances.row(i)[own + j]
 
 
-WHITTLE_STEPS = Kernels("whittle_steps", _emit_steps, (2, 1), (4, 2))
+WHITTLE_STEPS = Kernels("whittle_steps", _emit_steps, (2, 1), (4, 2), (8, 4))
 
 
 def _recursion(window: Vector, diagonal: Vector, accepts: Callable[[Vector], bool]) -> Recursion:

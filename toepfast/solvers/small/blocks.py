@@ -23,9 +23,10 @@ from toepfast._runtime.memory import scratch
 from toepfast._runtime.table_cache import shortcut
 from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array, IndexArray, spans
-from toepfast._simd.calls import address_of_array, as_entries, call
+from toepfast._simd.calls import address_of_array, as_entries, read_record
 from toepfast._simd.control import Cell, Condition, Index, loop, when
 from toepfast._simd.staging import kernel
+from toepfast._simd.team import Team
 from toepfast._simd.values import Real, constant_like, larger, select, taxicab
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
@@ -34,7 +35,7 @@ from toepfast.solvers import tolerances
 from toepfast.solvers.direct.gohberg_semencul import routine_of_formula
 from toepfast.solvers.direct.multicolumn_refinement import CompiledSolver, SolverRoutines, make_rule
 from toepfast.solvers.framework.inverse import Determinant
-from toepfast.solvers.schur.steps import Layout, Rows, emit_zeros
+from toepfast.solvers.schur.steps import Layout, Rows, emit_steps_call, emit_zeros
 from toepfast.solvers.schur.whittle import WHITTLE_STEPS
 from toepfast.solvers.small.bounds import is_in_range
 
@@ -121,7 +122,7 @@ def _room_sizes(layout: Layout, blocks: int) -> list[int]:
     """The entries of the rows, the work array, a system of the last step and the variances."""
     p = layout.shifted
     system = p * (whole_vectors(p) + whole_vectors(blocks * p))
-    return [layout.size, layout.work_size, system, 2 * blocks * p * p]
+    return [layout.size, layout.work_size(), system, 2 * blocks * p * p]
 
 
 @kernel
@@ -129,21 +130,24 @@ def invert_small_blocks(plan: IndexArray, strip: Array, data: Array, room: Array
     """Returns |T| from below, or 0 unless T is certainly positive definite. The plan is a `_Plan`'s."""
     blocks, take_steps, product_plan = (plan[len(Layout._fields) + k] for k in range(3))
     entries, parts = as_entries(room, strip.is_complex), []
-    for size in _room_sizes(Rows(plan, entries).layout, blocks):  # type: ignore[arg-type]
+    for size in _room_sizes(read_record(Layout, plan), blocks):  # type: ignore[arg-type]
         parts.append(entries.section(0, size))
         entries = entries.rest(size)
     array, work, system, variances = parts
-    rows = Rows(plan, array)
+    rows = Rows(plan, array, Team.of_one())
     p = rows.layout.shifted
     n, T = blocks * p, Matrix(strip, strip.size // p)
     pivots = data.rest(data.size - n)
     matrix_norm = Variable(Real.constant(0))
     one_norm = _one_norm_if_hermitian(T, p, blocks)
     with when(is_in_range(one_norm)):
-        emit_zeros(array.section(0, array.size + work.size + system.size))
+        emit_zeros(system)
+        emit_zeros(array.section(0, array.size + rows.layout.work_size(0)))
         _copy(data, strip, strip.size)
         _start(rows, T, blocks, variances)
-        call(take_steps, plan, 0, blocks - 1, blocks - 1, array, work, pivots, variances)
+        emit_steps_call(
+            take_steps, rows.team, plan, 0, blocks - 1, blocks - 1, array, work, pivots, variances
+        )
         last = variances.rest(2 * (n - p) * p), Matrix(system, system.size // p), pivots.rest(n - p)
         squares, are_positive = _write_factors(rows, blocks, *last, data.rest(strip.size))
         is_certain = Cell(
