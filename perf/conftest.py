@@ -1,4 +1,4 @@
-"""The package's interleaved races on top of pytest-benchmark, and the table of targets that ends a run."""
+"""The package's interleaved races on top of pytest-benchmark, and the verdicts that end a run."""
 
 import json
 import os
@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+from targets import read_floors, verdict, write_floors
 
 from toepfast._runtime.cpu import WIDTH
 from toepfast.bench.timing import Race, equal_threads, prepare
@@ -38,6 +39,7 @@ _figures = Figures()
 
 def pytest_addoption(parser):
     parser.addoption("--figures", metavar="FILE", help="save the figures of a whole run, for perf/publish.py")
+    parser.addoption("--set-floors", action="store_true", help="put the floors just under this run's figures")
 
 
 @pytest.fixture
@@ -94,22 +96,29 @@ def race(contest, record):
     return run
 
 
+def _verdicts():
+    floors = read_floors().get(str(64 * WIDTH), {})
+    for target, figures in _figures.by_target.items():
+        yield target, figures, *verdict(target, figures.values(), floors.get(target.name, {}))
+
+
 def pytest_sessionfinish(session, exitstatus):
-    file = session.config.getoption("--figures")
-    if file:
+    if file := session.config.getoption("--figures"):
         is_whole = exitstatus == pytest.ExitCode.OK and not session.config.getoption("keyword")
         data = {"is_whole": is_whole, **_figures.as_data()}
         rounded = json.loads(json.dumps(data), parse_float=lambda text: float(f"{float(text):.4g}"))
         Path(file).write_text(
             json.dumps(rounded, separators=(",", ":")).replace("},{", "},\n{") + "\n", encoding="utf-8"
         )
-    if not all(target.is_met(figures.values()) for target, figures in _figures.by_target.items()):
+    if session.config.getoption("--set-floors") and exitstatus == pytest.ExitCode.OK:
+        write_floors(64 * WIDTH, _figures.by_target)
+    if not all(holds for _, _, holds, _ in _verdicts()):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 def pytest_terminal_summary(terminalreporter):
-    terminalreporter.section(f"targets ({64 * WIDTH}-bit vectors, {os.cpu_count()} CPUs)")
-    for target, figures in _figures.by_target.items():
-        terminalreporter.line(target.verdict(figures.values()), bold=True)
+    terminalreporter.section(f"floors and targets ({64 * WIDTH}-bit vectors, {os.cpu_count()} CPUs)")
+    for target, figures, _, line in _verdicts():
+        terminalreporter.line(line, bold=True)
         for case, figure in figures.items():
             terminalreporter.line(f"    {case:<52}{figure:8.2f}{target.unit}")

@@ -20,6 +20,7 @@ from scipy.optimize import nnls
 
 from toepfast.solvers import costs
 from toepfast.solvers.definite.factor import Definite
+from toepfast.solvers.definite.singularity import Covariance
 from toepfast.solvers.direct.banded import BANDED
 from toepfast.solvers.direct.levinson import LEVINSON
 from toepfast.solvers.driver.fallback import Driver, Options
@@ -141,7 +142,8 @@ def recursions(dtype, routes, run):
 def factoring(route, operator):
     column = operator().c
     y = column[None].copy()
-    return lambda: Definite(column, "A", (route._replace(gate=None),)).lattice.whiten(y)
+    covariance = Covariance(column, 0, False, "A", "the diagonal")
+    return lambda: Definite(covariance, (route._replace(gate=None),)).lattice.whiten(y)
 
 
 def least_squares(dtype, rows, columns, k):

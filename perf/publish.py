@@ -10,7 +10,6 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 from plan_tables import plan_tables
@@ -71,22 +70,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def bold_unless(is_met: bool, text: str) -> str:
-    return text if is_met else f"**{text}**"
-
-
-def target_row(target: Speedup | Limit, figures: dict[str, float]) -> tuple[str, str, str]:
-    values = list(figures.values())
-    if isinstance(target, Limit):
-        highest = f"{'at most ' * (len(values) > 1)}{number(max(values))}{target.unit}"
-        return target.name, bold_unless(target.is_met(values), highest), f"at most {target.most}{target.unit}"
-    mean, lowest = geometric_mean(values), min(values)
-    is_one = len(values) == 1
-    parts = [] if is_one else [bold_unless(mean >= target.mean, f"mean {number(mean)}x")]
-    is_met = target.is_met(values) if is_one else lowest >= target.each
-    parts.append(bold_unless(is_met, f"{'lowest ' * (not is_one)}{number(lowest)}x"))
-    wanted = [f"{name} {least}x" for name, least in (("mean", target.mean), ("each", target.each)) if least]
-    return target.name, ", ".join(parts), ", ".join(wanted)
+def target_row(target: Speedup | Limit, figures: dict[str, float]) -> tuple[str, str]:
+    summary = target.summary(figures.values())
+    parts = (
+        f"{f'{statistic} ' * (len(figures) > 1)}{number(figure)}{target.unit}"
+        for statistic, figure in summary.items()
+    )
+    return target.name, ", ".join(parts)
 
 
 def target_tables(measured: Sequence[Measured]) -> Iterator[str]:
@@ -96,7 +86,7 @@ def target_tables(measured: Sequence[Measured]) -> Iterator[str]:
     for title, modules in SECTIONS.items():
         rows = [target_row(*each[1:]) for module in modules for each in measured if each.module == module]
         files = ", ".join(f"`perf/{module}.py`" for module in modules)
-        yield f"## {title}\n\n{files}\n\n{table(('Benchmark', 'Measured', 'Target'), rows)}"
+        yield f"## {title}\n\n{files}\n\n{table(('Benchmark', 'Measured'), rows)}"
 
 
 def headline_rows(measured: Sequence[Measured]) -> Iterator[tuple[str, str, str]]:
@@ -152,7 +142,7 @@ def parts_of_pages(run: dict[str, Any]) -> dict[str, str]:
         "headline": table(("Work", "Against SciPy's", "Speed-up"), headline_rows(measured)),
         "losses": loss_tables(measured, run["bench"]),
         "machine": f"The machine is a virtual {describe_machine(machine)}.\nIt has {versions}.",
-        "targets": "\n\n".join(target_tables(measured)),
+        "figures": "\n\n".join(target_tables(measured)),
         **plan_tables(),
     }
 

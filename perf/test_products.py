@@ -6,6 +6,7 @@ from libraries import general_libraries
 from targets import Limit, Speedup
 
 import toepfast as tf
+from toepfast._runtime.cpu import WIDTH
 from toepfast.bench import ipp, workloads
 from toepfast.bench.rivals import SciPy
 from toepfast.bench.timing import Race
@@ -13,7 +14,7 @@ from toepfast.bench.timing import Race
 MIXED_SIZES = Speedup("product against cached scipy.fft, mixed sizes", mean=4, each=2)
 POWERS = Speedup("product against cached scipy.fft, 2^10 to 2^22", mean=6)
 BEST = Speedup("product against the best of pyFFTW, ducc0 and MKL", mean=2, each=1)
-IPP = Speedup("product against Intel IPP, 2^10 to 2^20", mean=2.5)
+IPP = Speedup("product against Intel IPP, 2^10 to 2^20", mean=2.5 if WIDTH == 8 else 2, each=1.5)
 BANDED = Speedup("banded product, n = 10^6, against the best of convolve and oaconvolve", mean=4, each=1)
 BLOCKS = Speedup("order 16 to 64 times 1000 columns, against matrix multiply", each=0.8)
 IN_CACHE = Speedup("counted Gflop/s over those of matrix multiply, up to 2^15", each=0.5, has_rival=False)

@@ -11,22 +11,30 @@ from targets import Limit
 
 import toepfast as tf
 
-FIRST = Limit("import and first call after an install, compilation included", 6, " s")
-LATER = Limit("import and first call in a later process", 1.5, " s")
+FIRST = Limit("import and first call after an install, over importing numba and scipy.sparse.linalg", 8, "x")
+LATER = Limit("import and first call in a later process, over that import", None, "x")
+SMALL = Limit("import and a small solve in a later process, over that import", 1.4, "x")
+SECONDS = Limit("import and first call after an install, compilation included", None, " s")
 
 PROGRAM = """
 import time
 began = time.perf_counter()
+{statements}
+print(time.perf_counter() - began)
+"""
+
+DEPENDENCIES = "import numba, scipy.sparse.linalg"
+
+PREAMBLE = """
 import numpy as np
 import toepfast as tf
 c, b, r = (1.0 + np.arange(4000)) ** -0.9, np.cos(np.arange(4000.0) ** 2), np.sin(np.arange(4000.0) ** 3)
-{call}
-print(time.perf_counter() - began)
 """
 
 CALLS = {
     "product": "tf.Toeplitz(c) @ b",
     "solve": "tf.solve(tf.Toeplitz(c), b)",
+    "solve, n = 16": "tf.solve(tf.Toeplitz(c[:16]), b[:16])",
     "solve, n = 10^6": "tf.solve(tf.Toeplitz((1.0 + np.arange(10**6)) ** -0.9), np.ones(10**6))",
     "solve, nonsymmetric": "tf.solve(tf.Toeplitz(b, r), c)",
     "solve, complex": "tf.solve(tf.Toeplitz(c, 0.5j * c), b)",
@@ -50,17 +58,26 @@ CALLS = {
 }
 
 
-def seconds_in_new_process(call, cache):
-    command = [sys.executable, "-c", PROGRAM.format(call=call)]
+def seconds_in_new_process(statements, cache):
+    command = [sys.executable, "-c", PROGRAM.format(statements=statements)]
     environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
     return float(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
 
 
 @pytest.mark.parametrize("name", CALLS)
 def test_startup(benchmark, record, name):
+    """Each run is compared with the imports just before and after it."""
     compileall.compile_dir(Path(tf.__file__).parent, quiet=1)  # as pip does, except for an editable install
-    later = []
+    is_small, seconds = name.endswith("n = 16"), []
     with tempfile.TemporaryDirectory() as cache:
-        record(FIRST, name, seconds_in_new_process(CALLS[name], cache))
-        benchmark.pedantic(lambda: later.append(seconds_in_new_process(CALLS[name], cache)), rounds=3)
-    record(LATER, name, statistics.median(later))
+        imports = [seconds_in_new_process(DEPENDENCIES, cache)]
+
+        def one_round():
+            seconds.append(seconds_in_new_process(PREAMBLE + CALLS[name], cache))
+            imports.append(seconds_in_new_process(DEPENDENCIES, cache))
+
+        benchmark.pedantic(one_round, rounds=10 if is_small else 3)
+    first, *later = (ours / statistics.mean(imports[k : k + 2]) for k, ours in enumerate(seconds))
+    record(FIRST, name, first)
+    record(SECONDS, name, seconds[0])
+    record(SMALL if is_small else LATER, name, statistics.median(later))

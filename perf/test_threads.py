@@ -2,6 +2,8 @@ from functools import partial
 
 import numpy as np
 import pytest
+from support import gallery
+from support.blocks import bell_on_a_grid, sample_covariances
 from targets import Speedup
 from threadpoolctl import ThreadpoolController
 
@@ -15,6 +17,10 @@ LARGE = Speedup("two threads over one, from n = 2^17 and on batches", each=1.6, 
 # Below the crossover both run the same code, so the ratio is 1 but for the noise of the timing.
 SMALL = Speedup("two threads over one, at smaller sizes", each=0.95, has_rival=False)
 ARRAYS = Speedup("two threads over one, on images and batches of transforms", mean=1.7, has_rival=False)
+DIRECT = Speedup(
+    "two threads over one, factorize, cholesky and logpdf from n = 2^19", each=1.5, has_rival=False
+)
+BLOCKS = Speedup("two threads over one, on blocks and grids that take over 0.1 s", each=1.5, has_rival=False)
 CEILING = Speedup("for scale, BLAS's matrix multiply on two threads over one", has_rival=False)
 
 WORK = {
@@ -33,13 +39,13 @@ def meeting_microseconds():
 
 @pytest.fixture
 def race_workers(contest, record):
-    def run(target, case, function):
+    def run(target, case, function, seconds=0.6):
         def on(workers):
             with tf.set_workers(workers):
                 function()
 
         on(2), on(1), meeting_microseconds()  # compiles
-        ratio = contest({"two": partial(on, 2), "one": partial(on, 1)})["one"]
+        ratio = contest({"two": partial(on, 2), "one": partial(on, 1)}, seconds)["one"]
         record(target, f"{case} (threads meet in {meeting_microseconds():.1f} us)", ratio)
 
     return run
@@ -85,3 +91,39 @@ def test_batch(race_workers, work):
 def test_images(race_workers, shape, axes, dtype):
     x = np.random.default_rng(0).standard_normal(shape).astype(dtype)
     race_workers(ARRAYS, f"{shape}, {dtype}", partial(tf.fft.dctn, x, axes=axes))
+
+
+@pytest.mark.parametrize("n", [2**12, 2**14, 2**15 + 2, 2**17, 2**19, 2**20])
+@pytest.mark.parametrize("family", [gallery.power_decay, gallery.matern])
+@pytest.mark.parametrize("work", ["factorize", "cholesky", "logpdf"])
+def test_direct(race_workers, work, family, n):
+    c, y = family(n)[0], np.random.default_rng(0).standard_normal(n)
+    functions = {
+        "factorize": lambda: tf.factorize(tf.Toeplitz(c)),
+        "cholesky": lambda: tf.cholesky(tf.Toeplitz(c)),
+        "logpdf": lambda: tf.StationaryNormal(c).logpdf(y),
+    }
+    case = f"{work}, {family.__name__}, n = {n}"
+    race_workers(*((DIRECT, case, functions[work], 2) if n >= 2**19 else (SMALL, case, functions[work])))
+
+
+@pytest.mark.parametrize(
+    ("blocks", "p", "target"),
+    [
+        *[(*sizes, SMALL) for sizes in [(512, 2), (4096, 2), (2**15, 2), (256, 8), (4096, 8), (32, 32)]],
+        *[(*sizes, BLOCKS) for sizes in [(2**17, 2), (2**15, 4), (2**14, 8), (1024, 32)]],
+    ],
+    ids=lambda value: "" if isinstance(value, Speedup) else value,
+)
+def test_blocks(race_workers, blocks, p, target):
+    R, b = sample_covariances(np.random.default_rng(0), blocks, p), np.ones(blocks * p)
+    seconds = 2 if target is BLOCKS else 0.6
+    race_workers(target, f"{blocks} blocks of order {p}", lambda: tf.solve(tf.BlockToeplitz(R), b), seconds)
+
+
+@pytest.mark.parametrize(("side", "length"), [(16, 3), (25, 3), (45, 3), (64, 1), (64, 3), (90, 3), (700, 1)])
+def test_grids(race_workers, side, length):
+    a, b = bell_on_a_grid((side, side), length, 1e-8), np.random.default_rng(0).standard_normal((side, side))
+    target, seconds = (BLOCKS, 2) if side * length > 150 else (SMALL, 0.6)
+    case = f"{side} x {side}, length {length}"
+    race_workers(target, case, lambda: tf.solve(tf.Toeplitz2D.symmetric(a), b), seconds)

@@ -6,8 +6,9 @@ from toepfast.bench import workloads
 from toepfast.bench.rivals import FFTW, SciPy
 
 NAMES = {("dct", 1): "DCT-I", ("dct", 2): "DCT-II", ("dst", 1): "DST-I", ("dst", 2): "DST-II"}
-SCIPY = {key: Speedup(f"{name} against scipy.fft", mean=3, each=1) for key, name in NAMES.items()}
+SCIPY = {key: Speedup(f"{name} against scipy.fft", mean=4, each=1) for key, name in NAMES.items()}
 BEST = Speedup("DCT and DST against the best of pyFFTW and ducc0", each=1)
+PLANS = Speedup("plan against the best of IPP, pyFFTW, ducc0 and pxdct", mean=1.5, each=1.1)
 BATCHES = Speedup("batches of short transforms against scipy.fft", each=1.5)
 
 # Type I is fast when n - 1 or n + 1 is smooth, so it is timed both there and at the lengths themselves.
@@ -35,3 +36,13 @@ def test_transform(compare, record, monkeypatch, kind, type, n):
 def test_batch(compare, record, kind, type, axis, n):
     workload = workloads.transform(kind, type, n, [SciPy()], axis)
     record(BATCHES, f"{workload.name}, n = {n}", compare(workload)["scipy.fft"])
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("n", [256, 384, 512, 1000, 1024, 2048, 4096, 6000, 2**14, 44100, *POWERS[3:]])
+def test_plan(compare, record, monkeypatch, n, dtype):
+    monkeypatch.setattr(FFTW, "patience", 4)
+    rivals = [library for library in workloads.installed_libraries() if not isinstance(library, SciPy)]
+    if ratios := compare(workloads.planned_dct(n, dtype, rivals)):
+        best = min(ratios, key=ratios.get)
+        record(PLANS, f"n = {n}, {dtype}, {best}", ratios[best])

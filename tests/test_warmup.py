@@ -42,6 +42,10 @@ def test_after_warmup_nothing_is_compiled_or_loaded():
             tf.levinson_whittle(R[:3]), tf.solve(tf.Toeplitz(c[:, 0, 0] * (np.arange(n) > 0), r[:, 0, 0]), b)
             for A in (tf.BlockToeplitz(R), tf.BlockToeplitz(c[: n // 3], r[: n // 3])):
                 tf.solve(A, b), tf.lstsq(A, b, 0.1), tf.factorize(A).solve(np.ones((n, 30)))
+        for blocks, p, unit in [(30, 70, 1), (30, 70, 1j), (40_000, 3, 1), (40_000, 3, 1j)]:
+            R = 0 * unit + (1.0 + np.arange(blocks))[:, None, None] ** -2 * np.eye(p)
+            for method in ("cg", "levinson" if p > 3 else "superfast"):
+                tf.solve(tf.BlockToeplitz(R), np.ones(blocks * p), method)
         for n in (50, 3000):
             for share in (0, 0.1, 0.9):
                 N = tf.StationaryNormal(0.9 ** np.arange(n), np.random.default_rng(0).random(n) > share)

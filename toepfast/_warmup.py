@@ -14,6 +14,7 @@ from toepfast._products.convolution import POINTS_PER_WORKER
 from toepfast._products.toeplitz import DIRECT_COLUMNS
 from toepfast._runtime.cpu import PRECISIONS, WIDTH
 from toepfast._transforms.instructions import compile_all_variants
+from toepfast._transforms.interpreter import short_kernel
 from toepfast._transforms.program import ENTRIES_PER_WORKER
 from toepfast.compat.circulant import solve_circulant
 from toepfast.compat.products import matmul_toeplitz
@@ -26,6 +27,7 @@ from toepfast.operators.convolution import convolution_matrix
 from toepfast.operators.hankel import Hankel
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.operators.twolevel import Toeplitz2D
+from toepfast.solvers import costs
 from toepfast.solvers.autoregression import autocovariance, levinson_durbin
 from toepfast.solvers.cholesky import cholesky
 from toepfast.solvers.factorization import factorize
@@ -135,6 +137,15 @@ def _run_blocks(dtype: type) -> None:
         kernels.compile_all(A.dtype)
 
 
+def _run_teams(dtype: type) -> None:
+    """A scalar tree and its lattice; then large blocks, whose products are sums, and many small ones."""
+    n = 4 * costs.TREE_PER_WORKER
+    cholesky(Toeplitz(0.999 ** np.arange(n, dtype=dtype))).inv() @ np.ones(n)
+    for blocks, p, method in ((16, 64, "levinson"), (n, 2, "superfast")):
+        c = 0.5 ** np.arange(blocks, dtype=dtype)[:, None, None] * np.eye(p)
+        solve(BlockToeplitz(c), np.ones(blocks * p), method)
+
+
 def _run_gaussian_series() -> None:
     """Short, with a few gaps, and with many."""
     for n, period in ((3, 4), (_LONG_SYSTEM, 10), (3, 2)):
@@ -150,6 +161,7 @@ def _run_transforms() -> None:
     for method in ("cscs-dct", "tts"):
         solve(Toeplitz([2.0, 1.0]), np.ones(2), method)
     for precision in PRECISIONS.values():
+        short_kernel(precision, False)
         for shape in (_SHORT_TRANSFORM, _BLUESTEIN_LENGTH, 2 * ENTRIES_PER_WORKER):
             dct(np.ones(shape, precision.dtype))
         dct(np.ones((1, _SHORT_TRANSFORM), precision.dtype))
@@ -177,6 +189,7 @@ def warmup() -> None:
         _run_hard_problems(dtype)
         _run_cholesky_factors(dtype)
         _run_blocks(dtype)
+        _run_teams(dtype)
     _run_gaussian_series()
     _run_transforms()
     for service in Service:

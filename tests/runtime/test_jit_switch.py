@@ -24,19 +24,23 @@ def stays_plain():
     function = lambda: 1
     return numba.njit(function) is function
 
+def ask_another_thread():
+    with ThreadPoolExecutor(1) as pool:
+        answers.add(pool.submit(stays_plain).result())
+
 class AskAnotherThread(event.Listener):
     def on_start(self, _):
-        with ThreadPoolExecutor(1) as pool:
-            answers.add(pool.submit(stays_plain).result())
+        ask_another_thread()
     def on_end(self, _):
         pass
 
 @job_kernel
 def number(job: Index, tasks: Index, out: Array) -> None:
+    ask_another_thread()
     out[job] = Real.counting_from(job + 1, 1)
 
 answers, out = set(), np.zeros(3)
-with event.install_listener("numba:llvm_lock", AskAnotherThread()), ThreadPoolExecutor(1) as pool:
+with event.install_listener("numba:run_pass", AskAnotherThread()), ThreadPoolExecutor(1) as pool:
     y = pool.submit(tf.Toeplitz([1.0, 2.0]).dot, [1.0, 3.0]).result()
     run_jobs(number, 1, {tasks}, out)
 print(y, out[0], answers, stays_plain(), numba.config.DISABLE_JIT)

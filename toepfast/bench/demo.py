@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from toepfast._core.arrays import Vector
+from toepfast._runtime.table_cache import clear_caches
 from toepfast.bench.workloads import power_decay
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.solvers.solve import solve
@@ -44,9 +45,10 @@ def run_demo() -> None:
     """Print times, steps and backward errors."""
     print("Loading the kernels; the first run after an install compiles them ... ", end="", flush=True)
     began = time.perf_counter()
-    for n in (_SMALL // 10, _LARGE // 10):  # large and small solves use different kernels
+    for n in (_SMALL, _LARGE // 10):  # large and small solves use different kernels
         c, b = power_decay(n)
         solve(Toeplitz(c), b)
+    clear_caches()  # the tables are set-up, which the times include
     print(f"{time.perf_counter() - began:.1f} s")
 
     print("\nA has entries (1 + |j - k|)^-0.9 and b is random. Times include all set-up.\n")

@@ -15,7 +15,7 @@ entries make a vector u with |u|^2 = v* u = n / N. Since S is definite, |u* A u|
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -229,6 +229,12 @@ class _Prepared(NamedTuple):
     held: object
 
 
+@cache
+def _entry_point(dtype: np.dtype, is_counted: bool) -> Any:
+    vectors, reals = [np.empty(0, dtype)] * 3, [np.empty(0)] * 2
+    return undispatched(certified_cg, (active_tally.get(), 0, *vectors, 0.0, *reals))
+
+
 @partial(shortcut, entries=64, typed=False)
 def _prepared(n: int, bandwidth: int, dtype: np.dtype, budget: int, is_counted: bool) -> _Prepared:
     """`is_counted` must say whether flops are being counted."""
@@ -245,8 +251,7 @@ def _prepared(n: int, bandwidth: int, dtype: np.dtype, budget: int, is_counted: 
     spectrum, vector = max(orders) * per_entry + 40, whole_lines(n * per_entry) + 40
     sizes = spectrum, vector, bandwidth + 1, budget, steps_before_a_forecast(budget)
     words = np.concatenate([orders, [each.plan for each in routines], sizes, *transforms])
-    vectors, reals = [np.empty(0, dtype)] * 3, [np.empty(0)] * 2
-    run = undispatched(certified_cg, (active_tally.get(), 0, *vectors, 0.0, *reals))
+    run = _entry_point(dtype, is_counted)
     doubles = 3 * spectrum + max(3 * vector, spectrum)
     return _Prepared(run, start_of(words), 2 + int(costs.GRACE * budget), doubles, (words, routines))
 
