@@ -115,7 +115,7 @@ def iterating(route, easy, hard, n, *block):
 
 def recursions(dtype, routes, run):
     """Samples of each recursion on blocks."""
-    for p, count in product((2, 3, 6, 12, 20, 32), (4, 16, 70, 140, 330, 900, 3000)):
+    for p, count in product((2, 4, 6, 12, 20, 32), (4, 16, 70, 140, 330, 900, 3000)):
         if (
             count * count * p**3 <= 4e8
             if run is run_stepwise

@@ -18,7 +18,7 @@ from toepfast._products.banded import BandedProduct
 from toepfast._products.base import Chain, Product, ReversedInput, SumOfProducts, VectorwiseProduct
 from toepfast._products.circulant import RealCirculantProduct, circulant_product
 from toepfast._products.convolution import ConvolutionProduct
-from toepfast._products.routine_product import RoutineProduct
+from toepfast._products.routine_product import RoutineProduct, TeamProduct
 from toepfast._products.routines import run_routine
 from toepfast._products.toeplitz import toeplitz_product
 from toepfast._products.two_level import HelicalProduct, OnTransposedImages
@@ -164,7 +164,7 @@ def test_every_class_has_a_case(rng):
         members = vars(importlib.import_module(module.name)).values()
         classes |= {kind for kind in members if isinstance(kind, type) and Product in kind.__mro__}
     tested = {type(case(rng, np.dtype(float))[0]) for case in CASES}
-    assert tested == classes - {Product, VectorwiseProduct, RoutineProduct}
+    assert tested == classes - {Product, VectorwiseProduct, RoutineProduct, TeamProduct}
 
 
 @pytest.mark.parametrize("count", [1, 3])

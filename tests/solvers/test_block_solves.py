@@ -133,7 +133,7 @@ def test_a_grid_is_factored_along_its_longer_side(rng, dtype, method, shape):
 
 @pytest.mark.parametrize(
     ("shape", "jitter", "way"),
-    [((25, 25), 1e-8, "steps"), ((40, 30), 1e-10, "steps"), ((6, 400), 1e-10, "tree")],
+    [((25, 25), 1e-8, "steps"), ((40, 30), 1e-10, "steps"), ((5, 600), 1e-10, "tree")],
 )
 def test_a_gaussian_process_on_a_grid(rng, shape, jitter, way):
     A, image = tf.Toeplitz2D.symmetric(bell_on_a_grid(shape, 6, jitter)), normal(rng, shape)

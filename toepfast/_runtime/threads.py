@@ -7,6 +7,8 @@ number ``phase * tasks + task``. The kernel is called once for each job, and fin
 A parallel loop takes long to compile, so one *driver* serves all kernels. It knows only the addresses of a
 *frame*, which holds the kernel's address and arguments, and of a *trampoline*, which unpacks that. Wherever
 the driver is not safe, the same jobs run one after another on the calling thread, with the same results.
+
+Work with very many short phases is one phase here, whose tasks make a *team*: see `toepfast._simd.team`.
 """
 
 import ctypes

@@ -1,6 +1,5 @@
 """Calls from one staged kernel to another, and memory that a kernel knows only by its address.
 
-A loop that merely calls kernels compiles about five times faster when it is staged than when Numba reads it.
 Nothing here is checked: the caller answers for each address, and for the types that the callee was compiled
 for.
 """

@@ -27,8 +27,7 @@ each parameter says what the caller passes for it:
 The *code* of a program is one array of integers: a `Header`, the steps, and then the integer tables.
 
 Compiled code trusts every field, so a malformed step would read or write the wrong memory. Declarations and
-steps are therefore checked here, in Python. An operation takes a row of the tally, so it must be declared
-while toepfast is imported.
+steps are therefore checked here, in Python.
 """
 
 import inspect

@@ -10,7 +10,7 @@ import toepfast as tf
 from toepfast.solvers.schur.generalized_tree import run_tree
 from toepfast.solvers.schur.gohberg_heinig import factor_definite, factor_two_sided, normal_inverse
 from toepfast.solvers.schur.normal_equations_rule import first_row_of_gram
-from toepfast.solvers.schur.scalar_tree import LEAF
+from toepfast.solvers.schur.scalar_leaf import LEAF
 from toepfast.solvers.schur.steps import run_stepwise
 
 # Trees with one leaf, with a short second leaf, with a missing quarter, and full.

@@ -25,8 +25,8 @@ from toepfast._simd.staging import job_kernel
 from toepfast._simd.team import Team
 from toepfast._simd.values import Complex, Number
 from toepfast.solvers import costs
+from toepfast.solvers.schur.scalar_leaf import LEAF, emit_polynomials
 from toepfast.solvers.schur.scalar_tree import (
-    LEAF,
     LEAF_NANOSECONDS,
     SPECTRA_LENGTH,
     VECTORS_LENGTH,
@@ -34,14 +34,11 @@ from toepfast.solvers.schur.scalar_tree import (
     Pair,
     Tree,
     emit_climb,
-    emit_polynomials,
-    level_of,
-    levels_for,
     schur_advance,
     times_monomial,
-    tree_plan,
     workers_for,
 )
+from toepfast.solvers.schur.tree_plan import level_of, levels_for, tree_plan
 
 
 def _emit_rotation(f: Array, g: Array, gamma: Number) -> None:

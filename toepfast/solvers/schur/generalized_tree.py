@@ -31,16 +31,10 @@ from toepfast._simd.team import Team
 from toepfast._simd.values import constant_like
 from toepfast._vectors.matrices import Matrix
 from toepfast.solvers import costs
-from toepfast.solvers.schur.scalar_tree import LEAF, emit_transform, level_of, levels_for, tree_plan
-from toepfast.solvers.schur.steps import (
-    Layout,
-    Recursion,
-    Rows,
-    emit_steps_call,
-    emit_zeros,
-    run_in_parts,
-    run_stepwise,
-)
+from toepfast.solvers.schur.rows import Layout, Rows, emit_zeros
+from toepfast.solvers.schur.scalar_leaf import LEAF
+from toepfast.solvers.schur.steps import Recursion, emit_steps_call, run_in_parts, run_stepwise
+from toepfast.solvers.schur.tree_plan import emit_transform, level_of, levels_for, tree_plan
 
 
 class _Tree:

@@ -58,26 +58,17 @@ two threads takes a side, and half of the frequencies. The leaves and the small 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from toepfast._core.arrays import REAL, Vector, frozen
+from toepfast._core.arrays import Vector
 from toepfast._core.progress import in_parts, items_per_call
-from toepfast._fft.engine import call_engine, engine_code, slots_of
-from toepfast._fft.linking import engine_for
-from toepfast._fft.plan import schedule_for, tables_for
-from toepfast._fft.schedule import inverse_steps
-from toepfast._runtime.addresses import start_of
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import reserve_row
-from toepfast._runtime.memory import CACHE_LINE, aligned
-from toepfast._runtime.table_cache import cached
+from toepfast._runtime.memory import aligned
 from toepfast._runtime.threads import run_team, worker_count
-from toepfast._simd.accumulators import Variable
-from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, Span, either
-from toepfast._simd.calls import integers_at, numbers_at
+from toepfast._simd.arrays import Array, ComplexVectors, IndexArray, either
 from toepfast._simd.control import (
     Cell,
     Condition,
@@ -93,22 +84,14 @@ from toepfast._simd.staging import job_kernel
 from toepfast._simd.team import Team
 from toepfast._simd.values import (
     Complex,
-    Number,
     Real,
-    constant_like,
-    from_parts,
     lanes_type,
-    pick,
-    select,
-    shuffle,
 )
-from toepfast._simd.views import RealView
 from toepfast._vectors import blas1
 from toepfast.solvers import costs
 from toepfast.solvers.direct.levinson import is_definite
-
-#: The steps of a leaf. That is eight vector registers each of u and v, so that both can stay in registers.
-LEAF = 8 * WIDTH
+from toepfast.solvers.schur.scalar_leaf import LEAF, schur_leaf
+from toepfast.solvers.schur.tree_plan import emit_transform, level_of, levels_for, tree_plan
 
 # Where the parts of `vectors` start, and its length, in units of `top` entries.
 U = 0
@@ -137,83 +120,6 @@ _LEAF_ROW, _ADVANCE_ROW, _JOIN_ROW = map(reserve_row, ("schur_leaf", "schur_adva
 Pair = tuple[Complex, Complex]
 
 
-def _constant_term(register: Number) -> Number:
-    return from_parts([pick(part, [0]) for part in register.parts])
-
-
-def _shift(polynomial: Sequence[Variable], down: bool) -> None:
-    """Divide a polynomial in registers by z (`down`), or multiply it by z. One coefficient drops out."""
-    registers = [variable.value for variable in polynomial]
-    zero = constant_like(0, registers[0])
-    if down:
-        neighbours = pairwise([*registers, zero])
-        lanes = range(1, WIDTH + 1)
-    else:
-        neighbours = pairwise([zero, *registers])
-        lanes = range(WIDTH - 1, 2 * WIDTH - 1)
-    shifted = [
-        from_parts([shuffle(*parts, lanes) for parts in zip(low.parts, high.parts, strict=True)])
-        for low, high in neighbours
-    ]
-    for variable, value in zip(polynomial, shifted, strict=True):
-        variable.value = value
-
-
-def _rotate(f: Sequence[Variable], g: Sequence[Variable], gamma: Number) -> None:
-    """(f, g) <- (f - gamma g, g - conj(gamma) f): a hyperbolic rotation, without its scale factor."""
-    for f_register, g_register in zip(f, g, strict=True):
-        x, y = f_register.value, g_register.value
-        f_register.value, g_register.value = x - y * gamma, y - x * gamma.conj()
-
-
-def _emit_schur_steps(u: Array, v: Array, gammas: Array, pivots: Array, count: Index) -> None:
-    """Find the gammas and pivots of a leaf. After every WIDTH steps, u and v need one register less."""
-    starts = range(0, LEAF, WIDTH)
-    us = [Variable(u[Span(start)]) for start in starts]
-    vs = [Variable(v[Span(start)]) for start in starts]
-    for start in starts:
-        active = (LEAF - start) // WIDTH
-        for k in loop(start, start + WIDTH):
-            quotient = _constant_term(us[0].value) * (1 / _constant_term(vs[0].value).parts[0])
-            gamma = select(k < count, quotient, constant_like(0, quotient))
-            gammas[k] = gamma
-            _rotate(us[:active], vs[:active], gamma)
-            _shift(us[:active], down=True)
-            pivots[k] = _constant_term(vs[0].value).parts[0]
-
-
-def emit_polynomials(gammas: Array, p: Array, q: Array) -> None:
-    """Build p and q of a leaf from its gammas. After every WIDTH steps they need one register more.
-
-    From p = 1 and q# = 0, a step is (p, q#) <- (p - gamma q#, z (q# - conj(gamma) p)). The registers hold p
-    and q# / z, which is q reversed and conjugated.
-    """
-    starts = range(0, LEAF, WIDTH)
-    zero = from_parts([Real.constant(0).broadcast(WIDTH) for _ in range(p.doubles_per_entry)])
-    ps = [Variable(zero) for _ in starts]
-    reversed_qs = [Variable(zero) for _ in starts]
-    one_then_zeros = Real(lanes_type(WIDTH)([1.0] + [0.0] * (WIDTH - 1)))
-    ps[0].value = from_parts([one_then_zeros, *zero.parts[1:]])
-    for start in starts:
-        active = start // WIDTH + 1
-        for k in loop(start, start + WIDTH):
-            _shift(reversed_qs[:active], down=False)
-            _rotate(ps[:active], reversed_qs[:active], gammas[k])
-    for start, p_register, q_register in zip(starts, ps, reversed_qs, strict=True):
-        p[Span(start)] = p_register.value
-        RealView(q).backwards(Index.of(LEAF - 1))[Span(start)] = q_register.value.conj()
-
-
-def schur_leaf(u: Array, v: Array, p: Array, q: Array, gammas: Array, pivots: Array, count: Index) -> None:
-    """Take `count` steps, then steps with gamma = 0 up to LEAF, which leave p and q as they are.
-
-    pivots[k] is v[0] after step k. The polynomials stay in registers, since a shifted load of what was just
-    stored would stall.
-    """
-    _emit_schur_steps(u, v, gammas, pivots, count)
-    emit_polynomials(gammas, p, q)
-
-
 def times_monomial(spectrum: Complex, is_complex: bool, divide: bool) -> Complex:
     """Multiply or divide by z^m, in a spectrum for a convolution of length 2m.
 
@@ -234,15 +140,6 @@ def schur_join(is_complex: bool, p: Complex, q: Complex, p2: Complex, q2: Comple
     """At some frequencies: (p2 p + q2 q#, p2 q + q2 p#), where p2 and q2 are the later polynomials."""
     shifted_q2 = times_monomial(q2, is_complex, divide=False)
     return p2 * p + shifted_q2 * q.conj(), p2 * q + shifted_q2 * p.conj()
-
-
-def emit_transform(plan: IndexArray, level: Index, back: Integer, f: Array, spectrum: Array) -> None:
-    """From the coefficients f to their spectrum, or `back`, which overwrites the spectrum too.
-
-    The plan is a `TreePlan.fields`.
-    """
-    tables, code = numbers_at(plan[1], plan[2]), integers_at(plan[3], plan[4], 32)
-    call_engine(plan[0], 2 * level + back, f, f, spectrum, spectrum, tables.rest(plan[5 + level]), code)
 
 
 class Tree:
@@ -338,11 +235,6 @@ def emit_climb(tree: Tree, start: Index, steps: Index, advances: bool) -> None:
             size.value = tree.top  # on to the first leaf of the second half
 
 
-def level_of(half: Index) -> Index:
-    """The level of the nodes of 2 `half` steps."""
-    return (half // LEAF).bit_length() - 1
-
-
 @job_kernel
 def run_schur(
     job: Index,
@@ -369,53 +261,6 @@ def run_schur(
         emit_climb(tree, start, steps, advances=True)
 
 
-class TreePlan(NamedTuple):
-    """What the FFT engine needs for all levels of the tree. Level l has the nodes of LEAF 2^(l + 1) steps."""
-
-    #: The twiddle factors of all levels, end to end.
-    tables: Vector
-    #: Where those of each level start.
-    table_starts: Vector
-    #: The engine's code. Job 2l is the forward transform of level l, and job 2l + 1 is its inverse.
-    code: Vector
-    slots: frozenset[int]
-
-    @property
-    def nbytes(self) -> int:
-        """Bytes held, for the table cache."""
-        return self.tables.nbytes + self.code.nbytes
-
-    def fields(self, is_complex: bool) -> Vector:
-        """The plan as kernels take it. It holds addresses, so the plan itself must be kept meanwhile."""
-        arrays = start_of(self.tables), self.tables.size, start_of(self.code), self.code.size
-        return np.array([engine_for(self.slots, is_complex), *arrays, *self.table_starts.tolist()])
-
-
-@cached
-def tree_plan(levels: int, is_complex: bool) -> TreePlan:
-    # A real negacyclic convolution of length 2m is a complex product of m points, modulo z^m - i.
-    quarter_turns = 0 if is_complex else 1
-    smallest = 2 * LEAF if is_complex else LEAF
-    doubles_per_line = CACHE_LINE // REAL.itemsize
-    tables = []
-    jobs = []
-    for level in range(levels):
-        points = smallest << level
-        table = tables_for(points, quarter_turns)
-        tables.append(np.pad(table, (0, -table.size % doubles_per_line)))  # so that the next one is aligned
-        # The cache of schedules takes no keywords. The arguments are: a whole product or not, and one task.
-        jobs.append(schedule_for(points, False, 1).steps)
-        jobs.append(inverse_steps(schedule_for(points, True, 1)))
-    table_starts = np.cumsum([0, *map(len, tables)], dtype=np.int64)
-    steps = np.concatenate(jobs)
-    return TreePlan(
-        tables=frozen(np.concatenate(tables, out=aligned(table_starts[-1]))),
-        table_starts=frozen(table_starts),
-        code=engine_code(steps, np.cumsum([0, *map(len, jobs)])),
-        slots=slots_of(steps),
-    )
-
-
 class Transfer(NamedTuple):
     """What m steps leave: the polynomials of their matrix, and the gamma of each and the pivot after it."""
 
@@ -430,11 +275,6 @@ class Transfer(NamedTuple):
         blas1.add(self.q, a[1:])
         a[0] = 1
         return a
-
-
-def levels_for(steps: int) -> int:
-    """The l of the root, which has LEAF 2^l steps."""
-    return max(1, (-(-steps // LEAF) - 1).bit_length())
 
 
 def workers_for(series: Vector) -> int:

@@ -27,7 +27,8 @@ from toepfast._simd.control import Condition, Index, loop, when
 from toepfast._simd.values import select
 from toepfast._vectors.matrices import Matrix, emit_back_substitution, emit_elimination, whole_vectors
 from toepfast.solvers import costs
-from toepfast.solvers.schur.steps import Kernels, Recursion, Rows
+from toepfast.solvers.schur.rows import Rows
+from toepfast.solvers.schur.steps import Kernels, Recursion
 
 
 def _gather(rows: Rows, k: Index, length: Index, variances: Array, is_hermitian: Condition) -> None:
@@ -82,7 +83,7 @@ def _emit_steps(
                         variances[(2 * (k + 1) * p + i) * p + j] = rows.variances.row(i)[own + j]
 
 
-WHITTLE_STEPS = Kernels("whittle_steps", _emit_steps, (2, 1), (4, 2), (8, 4))
+WHITTLE_STEPS = Kernels("whittle_steps", _emit_steps, *((2 * p, p) for p in costs.UNROLLED_BLOCKS))
 
 
 def _recursion(window: Vector, diagonal: Vector, accepts: Callable[[Vector], bool]) -> Recursion:

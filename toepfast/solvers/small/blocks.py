@@ -35,7 +35,8 @@ from toepfast.solvers import tolerances
 from toepfast.solvers.direct.gohberg_semencul import routine_of_formula
 from toepfast.solvers.direct.multicolumn_refinement import CompiledSolver, SolverRoutines, make_rule
 from toepfast.solvers.framework.inverse import Determinant
-from toepfast.solvers.schur.steps import Layout, Rows, emit_steps_call, emit_zeros
+from toepfast.solvers.schur.rows import Layout, Rows, emit_zeros
+from toepfast.solvers.schur.steps import emit_steps_call
 from toepfast.solvers.schur.whittle import WHITTLE_STEPS
 from toepfast.solvers.small.bounds import is_in_range
 
