@@ -20,7 +20,7 @@ from toepfast._simd.team import Team
 _COST_PER_WORKER = 50_000
 
 # To share one vector each needs more, since the data change cores, and Python must run the solver's loop.
-_COST_PER_MEMBER = 100_000
+_COST_PER_MEMBER = 150_000
 
 
 @job_kernel

@@ -30,7 +30,7 @@ _OFFERED, _TAKEN, _DONE = range(3)
 # Where a member counts the shared loops that it has met: in a cache line that no other reads.
 _LOOPS = TEAM_WORDS // 2
 
-# A member that has looked so many times, for some 50 microseconds, lets other threads run on its core.
+# After every so many looks, which take some 50 microseconds, a member lets other threads run on its core.
 _PATIENCE = 2048
 
 
@@ -106,6 +106,6 @@ class Team:
         for _ in repeat_while(lambda: Index(builder().load_atomic(self._word(member), "acquire", 8)) < least):
             _pause()
             looks.value += 1
-            with when(looks.value > _PATIENCE):
+            with when((looks.value % _PATIENCE).equals(0)):
                 kind = ir.FunctionType(ir.IntType(32), []).as_pointer()
                 builder().call(builder().inttoptr(self.state[1].value, kind), [])
