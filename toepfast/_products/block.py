@@ -29,7 +29,7 @@ from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Sum, Variable
 from toepfast._simd.arrays import Array, IndexArray, Span, TaskShare, spans
 from toepfast._simd.calls import as_entries, integers_at, numbers_at
-from toepfast._simd.control import Index, loop, when
+from toepfast._simd.control import Index, choose, loop, when
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.team import Team
 from toepfast._simd.values import Real
@@ -98,11 +98,14 @@ def _emit_block_sums(team: Team, plan: Index, data: Index, x: Array, y: Array, s
     height, width, lower, upper = plan_fields(plan, 4)
     pitch, part = (lower + 1 + upper) * width, _SUMMED_DOUBLES // x.doubles_per_entry
     strip = Matrix(numbers_at(data, height * pitch, x.is_complex), pitch)
+    rows, columns = y.size // height, x.size // width
     for share in team.split():
         top, bottom = (height.at_most(8 * tiles) for tiles in share.part((height + 7) // 8))
         for tile in row_tiles(bottom - top, 8, 4, 2):
             for start in loop(0, pitch, part):
-                for i in loop(0, y.size // height):
+                # The block rows that meet this part. The first part also takes those that meet none.
+                below = choose(start > 0, rows.at_most(lower + columns - start // width), rows)
+                for i in loop((lower - (start + part) // width).at_least(0), below):
                     origin = (lower - i) * width  # the column of the strip that meets x[0]
                     first, stop = (
                         start.at_least(origin),
@@ -116,7 +119,7 @@ def _emit_block_sums(team: Team, plan: Index, data: Index, x: Array, y: Array, s
                             total.include(strip.row(top + k).rest(first)[j] * term)
                     for k, total in zip(tile, sums, strict=True):
                         at, result = i * height + top + k, Variable(total.result())
-                        with when(start > 0):
+                        with when(start > origin.at_least(0)):
                             result.value += y[at]
                         y[at] = result.value
 

@@ -9,9 +9,9 @@ So the leader never waits for a thread that is not at work on a share, and it fi
 late, or only after it. That needs every member to meet the same shared loops in the same order: outside
 `alone` and `split`, control flow may depend on sizes but not on data, and nothing may be stored.
 
-The *state*, from `threads.new_team`, has a few integers for each member. The leader's count the arrivals, and
-hold the address of the system's function that yields the CPU. The first of each other member is 3 times the
-number of the last shared loop, plus what has become of that member's share.
+The *state*, from `threads.new_team`, has a few integers for each member. Those of the leader count the
+arrivals, and hold the address of the system's function that yields the CPU. The first of each other member is
+3 times the number of the last shared loop, plus what has become of that member's share.
 """
 
 from collections.abc import Iterator

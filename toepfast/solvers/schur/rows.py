@@ -1,6 +1,7 @@
 """The rows on which `steps` works, and the products that make one step.
 
-Each of the r rows lies in one array, as three segments. Each holds its coefficients side by side:
+The names r, s, D and H are those of `steps`. Each of the r rows lies in one array, as three segments.
+Each holds its coefficients side by side:
 
 | Segment | Columns of a coefficient | Coefficients at step k |
 | --- | --- | --- |
