@@ -141,7 +141,7 @@ def _run_teams(dtype: type) -> None:
     """A scalar tree and its lattice; then large blocks, whose products are sums, and many small ones."""
     n = 4 * costs.TREE_PER_WORKER
     cholesky(Toeplitz(0.999 ** np.arange(n, dtype=dtype))).inv() @ np.ones(n)
-    for blocks, p, method in ((16, 64, "levinson"), (n, 2, "superfast")):
+    for blocks, p, method in ((30, 64, "levinson"), (n, 2, "superfast")):
         c = 0.5 ** np.arange(blocks, dtype=dtype)[:, None, None] * np.eye(p)
         solve(BlockToeplitz(c), np.ones(blocks * p), method)
 
