@@ -27,7 +27,7 @@ from toepfast._runtime.flop_counts import active_tally, reserve_row
 from toepfast._simd.arrays import Array
 from toepfast._simd.calls import arrays_in_frame
 from toepfast._simd.control import Index, lane_count, when
-from toepfast._simd.staging import addressed_kernel
+from toepfast._simd.staging import callee
 
 Body = Callable[..., None]
 
@@ -85,7 +85,7 @@ def _address_for(slot: int, is_complex: bool, precision: Precision) -> int:
 
     name = run_step.__name__ = f"{body.__name__}_{rows}_{COMPLEX if is_complex else precision.dtype}"
     if name not in _kernels:
-        _kernels.setdefault(name, addressed_kernel(run_step, _TALLY_ROWS[body], precision))
+        _kernels.setdefault(name, callee(run_step, _TALLY_ROWS[body], precision))
     return address_of(_kernels[name], (active_tally.get(), 0, 0))
 
 

@@ -24,7 +24,7 @@ from toepfast._simd.calls import (
     temporary,
 )
 from toepfast._simd.control import Cell, Condition, Index, choose, when
-from toepfast._simd.staging import addressed_kernel
+from toepfast._simd.staging import callee
 from toepfast._simd.values import Real
 from toepfast._vectors.blas1 import emit_magnitudes
 from toepfast.solvers import costs
@@ -82,30 +82,16 @@ def _solve(request: _Request, refine_columns: Index) -> None:
 
 
 def _solve_toeplitz(request: _Request, helpers: Index, hermitian: bool) -> None:
-    """At `helpers` are the addresses of `solve_small`, of ONE_ITEM and of the probe."""
+    """`helpers` is the address of `batch.helpers_for_one_system`."""
     c, r = request.array(0), None if hermitian else request.array(1)
     b, x = (request.array(number + (not hermitian)) for number in (1, 2))
     n = b.size
-    solve_small, one_item, probe = (integers_at(helpers, 3)[field] for field in range(3))
     fits = c.size.equals(n) & (n > 0) & (n <= costs.LARGEST_COMPILED_SOLVE)
     with when(fits if r is None else fits & r.size.equals(n)):
         has_its_row = abs(c[0].im) <= 0 if hermitian and c.is_complex else n > 0
-        with when(has_its_row), temporary(batch.work_doubles(n, 1, c.is_complex)) as room:
-            verdict = on_stack(1)
-            arrays = c, r, b, integers_at(one_item, 3), x, verdict, verdict.section(0, 0)
-            call(
-                solve_small,
-                0,
-                1,
-                None,
-                n,
-                1,
-                Real.constant(0),
-                *arrays,
-                numbers_at(probe, batch.PROBE.size),
-                room,
-            )
-            request.served_if(verdict[0] <= 0)
+        with when(has_its_row):
+            verdict = batch.emit_one_system(helpers, Real.constant(0), c, r, b, x, on_stack(0))
+            request.served_if(verdict <= 0)
 
 
 def _levinson_durbin(request: _Request, kernel: Index) -> None:
@@ -169,4 +155,4 @@ def entry_for(service: Service, is_variant: bool) -> Any:
         return request.is_served.value
 
     entry.__name__ = f"{service.name.lower()}_entry_{int(is_variant)}"
-    return addressed_kernel(entry, _TALLY_ROW)
+    return callee(entry, _TALLY_ROW)

@@ -111,13 +111,8 @@ def _helper_for(service: Service, dtype: np.dtype) -> int:
             return address_of(durbin, (None, 0, 1, None, 0, 0, 0, x, x, x, doubles, doubles, doubles))
         case Service.AUTOCOVARIANCE:
             return address_of(autocovariance_by_sums, (None, 0, 1, 1, 1, x, x, doubles))
-    r = None if service is Service.SOLVE_HERMITIAN else x
-    kernel = address_of(
-        batch.solve_small, (None, 0, 1, None, 1, 1, 0.0, x, r, x, integers, x, *[doubles] * 4)
-    )
-    helpers = np.array([kernel, start_of(batch.ONE_ITEM), start_of(batch.PROBE)])
-    _held.append(helpers)
-    return int(start_of(helpers))
+    _held.append(batch.helpers_for_one_system(dtype, service is Service.SOLVE_HERMITIAN))
+    return start_of(_held[-1])
 
 
 def _dtype_of(service: Service, is_variant: bool) -> np.dtype:

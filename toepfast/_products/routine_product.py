@@ -13,7 +13,7 @@ from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, run_team, worker_count
 from toepfast._simd.arrays import Array, IndexArray, TaskShare
 from toepfast._simd.control import Index, loop
-from toepfast._simd.staging import addressed_kernel, job_kernel
+from toepfast._simd.staging import callee, job_kernel
 from toepfast._simd.team import Team
 
 # Each thread must get work for so many nanoseconds, to repay waking it.
@@ -80,7 +80,7 @@ def routine_kernels(emit: TeamRoutine, name: str) -> tuple[Any, Any]:
     alone.__name__, together.__name__ = name, f"{name}_together"
     alone.__module__ = together.__module__ = emit.__module__
     row = reserve_row(name)
-    return addressed_kernel(alone, row), job_kernel(together, row)
+    return callee(alone, row), job_kernel(together, row)
 
 
 class TeamProduct(RoutineProduct):

@@ -77,14 +77,14 @@ def _refuse_stand_in(value: StandIn, _context: object) -> NoReturn:
 typeof_impl.register(StandIn, _refuse_stand_in)
 
 
-def _stand_in(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> object:
+def _stand_in(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> object:
     """What a staged function gets for an argument of Numba's type `kind`; NotImplemented if nothing fits."""
     if kind == ANY_OBJECT:
         return PythonObject(builder.ptrtoint(value, INT64))
     if kind == types.none:
         return None
     if isinstance(kind, types.Integer):
-        return Index(context.cast(builder, value, kind, types.int64))
+        return Index((builder.sext if kind.signed else builder.zext)(value, INT64))
     if kind == types.float64:
         return Real(value)
     if isinstance(kind, types.Array) and kind.layout == "C":
@@ -149,7 +149,7 @@ class _StagedFunction:
         emitter = Emitter(builder, tally, self._precision_of(kinds), context)
         emitter.tally_argument = tally_type, values[0]
         with emitter.counting_into(self._row), emitter.block():
-            arguments = [_stand_in(context, builder, *pair) for pair in zip(kinds, values[1:], strict=True)]
+            arguments = [_stand_in(builder, *pair) for pair in zip(kinds, values[1:], strict=True)]
             self._check_arguments(kinds, arguments)
             results = self._result_values(self._body(*arguments))
         if emitter.guard is not None:
@@ -244,13 +244,9 @@ def object_kernel(body: Function, name: str, precision: Precision = FLOAT64, **o
     return entry_point
 
 
-def addressed_kernel(body: Function, row: str | None = None, precision: Precision = FLOAT64) -> Any:
+def callee(body: Function, row: str | None = None, precision: Precision = FLOAT64) -> Any:
     """A `job_kernel` that only other kernels call, by its address. It may count into the row of another."""
     return _StagedFunction(body, row, precision=precision).compiled(no_cpython_wrapper=True)
-
-
-#: `addressed_kernel`, as a decorator.
-callee = addressed_kernel
 
 
 def kernel(body: Function) -> Function:

@@ -43,7 +43,7 @@ from toepfast._runtime.flop_counts import active_tally, reserve_row
 from toepfast._simd.arrays import Array, IndexArray, TaskShare, either
 from toepfast._simd.calls import arrays_in_frame, integers_at, read_record
 from toepfast._simd.control import Index, lane_count
-from toepfast._simd.staging import addressed_kernel
+from toepfast._simd.staging import callee
 from toepfast._simd.views import ComplexView, RealView, RootTable
 
 # The values of a keyword that is a flag.
@@ -319,7 +319,7 @@ def step_address(body: StepBody, name: str, row: str, layout: str, precision: Pr
         body(share, integers_at(code_address, header.code_size), at, arrays_in_frame(frame, [False] * 4))
 
     run_step.__name__, run_step.__module__ = f"{name}_{layout}_{precision.dtype}", body.__module__
-    kernel = addressed_kernel(run_step, row, precision)
+    kernel = callee(run_step, row, precision)
     _kernels.append(kernel)
     return address_of(kernel, (active_tally.get(), 0, 0, 0, 0, 0))
 

@@ -33,7 +33,7 @@ from toepfast.solvers.messages import Caller, condition_warning, warn
 from toepfast.solvers.methods import SOLVE_METHODS
 from toepfast.solvers.plans import drop_in_fast_paths
 from toepfast.solvers.result import ConvergenceError, Solution, Status
-from toepfast.solvers.small.batch import NO_REPORTS, solve_one_small_system, solve_small_systems
+from toepfast.solvers.small.batch import solve_one_small_system, solve_small_systems
 from toepfast.solvers.small.certified_cg import TOO_SLOW, is_certified_cg, solve_by_cg
 from toepfast.solvers.small.fast_paths import SMALL_KERNEL_FOR_ANY_RANK
 
@@ -106,7 +106,7 @@ def _solve_plain_vectors(c_or_cr: Any, b: Any) -> Vector | None:
     trace: Trace = {}
     if tried is SMALL_KERNEL_FOR_ANY_RANK:
         x = np.empty(n)
-        verdict = solve_one_small_system(c, r, b, x, NO_REPORTS, tolerances.LOADING * n)
+        verdict = solve_one_small_system(c, r, b, x, None, tolerances.LOADING * n)
         if is_logging():
             record({}, SMALL_KERNEL_FOR_ANY_RANK, "answered" if verdict >= 0 else "failed")
         if verdict > 0:

@@ -46,7 +46,7 @@ from toepfast._core.progress import in_parts, items_per_call
 from toepfast._products.base import VectorwiseProduct
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned
-from toepfast._simd.accumulators import Sum, Variable
+from toepfast._simd.accumulators import Sum, Variable, sum_of_lanes
 from toepfast._simd.arrays import Array, Span, on_stack
 from toepfast._simd.control import Index, Integer, loop, when
 from toepfast._simd.staging import kernel
@@ -107,9 +107,9 @@ class Rows:
         start = (row * row_length(self.n) + MARGIN) * (WIDTH if self.batched else 1)
         return RealView(self._work.section(start, self.n), self.batched)
 
-    def spans(self, count: Index) -> Iterator[Span]:
-        """Cover ``range(count)`` in whole registers. The single layout overshoots by up to WIDTH - 1."""
-        entries = 1 if self.batched else WIDTH
+    def spans(self, count: Index, registers: int = 1) -> Iterator[Span]:
+        """Cover ``range(count)`` in whole registers, so many at a time. The single layout overshoots."""
+        entries = 1 if self.batched else registers * WIDTH
         return (Span(start, entries) for start in loop(0, count, entries))
 
     def clear(self, first: Integer, count: int = 1) -> None:
@@ -140,9 +140,9 @@ class Rows:
 class Total:
     """A sum over the entries of each system."""
 
-    def __init__(self, rows: Rows, is_complex: bool) -> None:
+    def __init__(self, rows: Rows, is_complex: bool, registers: int = 1) -> None:
         self._batched = rows.batched
-        self._sum = Sum(is_complex, WIDTH)
+        self._sum = Sum(is_complex, registers * WIDTH)
 
     def include(self, term: Number) -> None:
         """Add a register of terms."""
@@ -150,7 +150,7 @@ class Total:
 
     def result(self) -> Number:
         """The sums, with one lane for each system."""
-        return self._sum.by_lane() if self._batched else self._sum.result()
+        return self._sum.by_lane() if self._batched else sum_of_lanes(self._sum.by_lane())
 
 
 def by_lane(value: Real) -> Array:
@@ -167,7 +167,7 @@ def _emit_order_zero(rows: Rows, hermitian: bool, with_b: bool) -> None:
     diagonals = rows[DIAGONALS]
     carried = rows[CARRIED]
     for row in (FORWARD, BACKWARD, X):
-        for j in rows.spans(n + WIDTH):
+        for j in rows.spans(n + MARGIN):
             rows[row][j] = from_parts([part.broadcast(WIDTH) for part in zero.parts])
     rows[FORWARD][0] = constant_like(1, zero)
     if not hermitian:
@@ -201,9 +201,11 @@ def _emit_update(
     else:
         source = target = rows[FORWARD]
     is_needed = {_ALPHA: True, _BETA: not hermitian, _XI: with_b}
-    sums = {entry: Total(rows, rows.is_complex) for entry, needed in is_needed.items() if needed}
+    # With one narrow register of real terms, each addition to a sum would wait for the one before.
+    registers = 1 if rows.batched or rows.is_complex or WIDTH == 8 else 2
+    sums = {entry: Total(rows, rows.is_complex, registers) for entry, needed in is_needed.items() if needed}
 
-    for j in rows.spans(k + 2):
+    for j in rows.spans(k + 2, registers):
         a = source[j]
         next_row = diagonals[j + (n - 3 - k)]  # t[k + 2 - j]
         in_backward = j + (n - 2 - k)

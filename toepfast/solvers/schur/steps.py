@@ -24,7 +24,7 @@ from toepfast._runtime.threads import run_team, worker_count
 from toepfast._simd.arrays import Array, IndexArray
 from toepfast._simd.calls import call
 from toepfast._simd.control import Index
-from toepfast._simd.staging import addressed_kernel, job_kernel
+from toepfast._simd.staging import callee, job_kernel
 from toepfast._simd.team import Team
 from toepfast.solvers import costs
 from toepfast.solvers.schur.rows import Layout, Rows
@@ -38,9 +38,7 @@ class Kernels:
 
     def __init__(self, name: str, rule: Emit, *unrolled: tuple[int, int]) -> None:
         row = reserve_row(name)
-        self._kernels = {
-            known: addressed_kernel(self._body(name, rule, known), row) for known in (None, *unrolled)
-        }
+        self._kernels = {known: callee(self._body(name, rule, known), row) for known in (None, *unrolled)}
         self._addresses: dict[tuple[Any, np.dtype, bool], int] = {}
 
     @staticmethod

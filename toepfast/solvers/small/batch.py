@@ -16,6 +16,7 @@ vector to x, and a predictor with such large coefficients amplifies the noise in
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ import numpy as np
 
 from toepfast._core.arrays import REAL, Vector
 from toepfast._core.progress import in_parts, items_per_call
+from toepfast._runtime.addresses import address_of, start_of
 from toepfast._runtime.compiling import undispatched
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.flop_counts import active_tally
@@ -30,7 +32,7 @@ from toepfast._runtime.memory import scratch
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Array, IndexArray, TaskShare, on_stack
-from toepfast._simd.calls import as_entries
+from toepfast._simd.calls import as_entries, call, integers_at, numbers_at, temporary
 from toepfast._simd.control import Index, any_lane, choose, loop, when
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.values import Real, select
@@ -188,20 +190,50 @@ def solve_small_systems(
 
 
 @cache
-def _plain_solve_small(dtype: np.dtype, is_hermitian: bool) -> Any:
-    """The form for one system that counts no flops. Only the types of these arguments matter."""
-    x, reals = np.empty(0, dtype), [NO_REPORTS] * 4
+def helpers_for_one_system(dtype: np.dtype, is_hermitian: bool, is_counted: bool = False) -> Vector:
+    """The addresses that `emit_one_system` needs: of `solve_small`, of ONE_ITEM and of the probe."""
+    x, reals, tally = np.empty(0, dtype), [NO_REPORTS] * 4, active_tally.get() if is_counted else None
     arrays = x, None if is_hermitian else x, x, ONE_ITEM, x, *reals
-    return undispatched(solve_small, (None, 0, 1, None, 1, 1, 0.0, *arrays))
+    kernel = address_of(solve_small, (tally, 0, 1, None, 1, 1, 0.0, *arrays))
+    return np.array([kernel, start_of(ONE_ITEM), start_of(PROBE)])
+
+
+def emit_one_system(
+    helpers: Index, loading: Real, c: Array, r: Array | None, b: Array, x: Array, reports: Array
+) -> Real:
+    """Call `solve_small` for one system, with a work array of its own. Returns the verdict."""
+    kernel, one_item, probe = (integers_at(helpers, 3)[field] for field in range(3))
+    verdict = on_stack(1)
+    verdict[0] = Real.constant(math.nan)
+    with temporary(work_doubles(b.size, 1, c.is_complex)) as room:
+        arrays = c, r, b, integers_at(one_item, 3), x, verdict, reports, numbers_at(probe, PROBE.size), room
+        call(kernel, 0, 1, None, b.size, 1, loading, *arrays)
+    result: Real = verdict[0]
+    return result
+
+
+@job_kernel
+def solve_one_small(
+    helpers: Index, loading: Real, c: Array, r: Array | None, b: Array, x: Array, reports: Array | None
+) -> Real:
+    """`emit_one_system` for Python, where each array that is passed or allocated takes a while."""
+    return emit_one_system(helpers, loading, c, r, b, x, on_stack(0) if reports is None else reports)
+
+
+@cache
+def _entry_for_one(
+    dtype: np.dtype, is_hermitian: bool, has_no_reports: bool, is_counted: bool
+) -> tuple[Callable[..., float], int]:
+    """`solve_one_small`, and its helpers. `is_counted` must say whether flops are being counted."""
+    x, helpers = np.empty(0, dtype), start_of(helpers_for_one_system(dtype, is_hermitian, is_counted))
+    arrays = x, None if is_hermitian else x, x, x, None if has_no_reports else NO_REPORTS
+    return undispatched(solve_one_small, (active_tally.get(), helpers, 0.0, *arrays)), helpers
 
 
 def solve_one_small_system(
-    c: Vector, r: Vector | None, b: Vector, x: Vector, reports: Vector = NO_REPORTS, loading: float = 0.0
+    c: Vector, r: Vector | None, b: Vector, x: Vector, reports: Vector | None, loading: float
 ) -> float:
     """`solve_small_systems` for vectors, with less overhead. If r is None, c[0] must be real."""
-    n, tally, verdict = c.size, active_tally.get(), np.empty(1)
-    room = scratch(work_doubles(n, 1, c.itemsize > 8))
-    solve = _plain_solve_small(c.dtype, r is None) if tally is None else solve_small
-    solve(tally, 0, 1, None, n, 1, loading, c, r, b, ONE_ITEM, x, verdict, reports, PROBE, room)
-    result: float = verdict.item()
-    return result
+    tally = active_tally.get()
+    solve, helpers = _entry_for_one(c.dtype, r is None, reports is None, tally is not None)
+    return solve(tally, helpers, loading, c, r, b, x, reports)

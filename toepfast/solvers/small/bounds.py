@@ -13,12 +13,12 @@ block, about in proportion to
 For complex data, the 1-norms and |e| take |Re| + |Im| for a modulus.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from toepfast._simd.accumulators import Variable
 from toepfast._simd.arrays import Span
-from toepfast._simd.control import Condition, Index, loop
+from toepfast._simd.control import Condition, Index, loop, when
 from toepfast._simd.values import Number, Real, larger, select, taxicab
 from toepfast._simd.views import RealView
 from toepfast.solvers import tolerances
@@ -60,10 +60,18 @@ def edges(rows: Rows, first: int = 0) -> tuple[RealView, RealView]:
     return column, column.backwards(Index.of(0) - 2 * first)
 
 
-def row_times(rows: Rows, i: Index, x: Callable[[Span], Number]) -> Number:
-    """Entry i of T x."""
-    diagonals = rows[DIAGONALS]
-    return total(rows, lambda j: diagonals[j + (rows.n - 1 - i)] * x(j), rows.is_complex)
+def entries_of_product(rows: Rows, x: Callable[[Span], Number]) -> Iterator[tuple[Index, Number]]:
+    """A loop over i and entry i of T x. A few rows are summed together, so that they share the loads of x."""
+    diagonals, height = rows[DIAGONALS], 2 if rows.is_complex else 4
+    for top in loop(0, rows.n, height):
+        sums = [Total(rows, rows.is_complex) for _ in range(height)]
+        for j in rows.spans(rows.n):
+            entries = x(j)
+            for k, row_sum in enumerate(sums):  # a row beyond the last starts in the margin
+                row_sum.include(diagonals[j + (rows.n - 1 - top - k)] * entries)
+        for k, row_sum in enumerate(sums):
+            with when(top + k < rows.n):
+                yield top + k, row_sum.result()
 
 
 def edge_norm(rows: Rows) -> Real:
@@ -77,8 +85,8 @@ def closer_norm(rows: Rows, least: Real) -> Real:
     _, row = edges(rows)
     over_norm = 1 / two_norm(rows, row)
     squares = Variable(rows.constant(0))
-    for i in loop(0, rows.n):
-        squares.value += (row_times(rows, i, lambda j: row[j].conj()) * over_norm).abs2()
+    for _, entry in entries_of_product(rows, lambda j: row[j].conj()):
+        squares.value += (entry * over_norm).abs2()
     norm: Real = larger(squares.value.sqrt(), least)
     return norm
 

@@ -42,9 +42,9 @@ from toepfast.solvers.small.bounds import (
     conditioning,
     edge_norm,
     edges,
+    entries_of_product,
     is_in_range,
     one_norm,
-    row_times,
     two_norm,
 )
 
@@ -83,8 +83,8 @@ class _Refinement:
         x, candidate = rows[self._kept], rows[X]
         for j in rows.spans(rows.n):
             candidate[j] = x[j] + candidate[j]
-        for i in loop(0, rows.n):
-            rows[B][i] = rows[GIVEN_B][i] - row_times(rows, i, candidate.__getitem__)
+        for i, entry in entries_of_product(rows, candidate.__getitem__):
+            rows[B][i] = rows[GIVEN_B][i] - entry
         r_norm = two_norm(rows, rows[B])
         has_gained: Condition = is_wanted & (r_norm < self.r_norm.value)
         for j in rows.spans(rows.n):
