@@ -3,7 +3,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -64,20 +63,22 @@ def seconds_in_new_process(statements, cache):
     return float(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
 
 
+def times_and_ratios(statements, caches):
+    """A run with each cache: its seconds, and those over the mean of the imports just before and after it."""
+    imports, seconds = [seconds_in_new_process(DEPENDENCIES, caches[0])], []
+    for cache in caches:
+        seconds.append(seconds_in_new_process(statements, cache))
+        imports.append(seconds_in_new_process(DEPENDENCIES, cache))
+    return seconds, [ours / statistics.mean(imports[k : k + 2]) for k, ours in enumerate(seconds)]
+
+
 @pytest.mark.parametrize("name", CALLS)
-def test_startup(benchmark, record, name):
-    """Each run is compared with the imports just before and after it."""
+def test_startup(benchmark, record, name, tmp_path):
     compileall.compile_dir(Path(tf.__file__).parent, quiet=1)  # as pip does, except for an editable install
-    is_small, seconds = name.endswith("n = 16"), []
-    with tempfile.TemporaryDirectory() as cache:
-        imports = [seconds_in_new_process(DEPENDENCIES, cache)]
-
-        def one_round():
-            seconds.append(seconds_in_new_process(PREAMBLE + CALLS[name], cache))
-            imports.append(seconds_in_new_process(DEPENDENCIES, cache))
-
-        benchmark.pedantic(one_round, rounds=10 if is_small else 3)
-    first, *later = (ours / statistics.mean(imports[k : k + 2]) for k, ours in enumerate(seconds))
-    record(FIRST, name, first)
-    record(SECONDS, name, seconds[0])
+    is_small, statements = name.endswith("n = 16"), PREAMBLE + CALLS[name]
+    caches = [str(tmp_path / f"cache {k}") for k in range(3)]
+    seconds, first = benchmark.pedantic(times_and_ratios, (statements, caches))
+    _, later = times_and_ratios(statements, caches[:1] * (9 if is_small else 2))
+    record(FIRST, name, statistics.median(first))
+    record(SECONDS, name, statistics.median(seconds))
     record(SMALL if is_small else LATER, name, statistics.median(later))

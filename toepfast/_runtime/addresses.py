@@ -80,13 +80,10 @@ def emit_call(context: Any, builder: Any, address: Any, result: Any, kinds: Any,
     return value
 
 
-def emit_array(context: Any, builder: Any, kind: Any, address: Any, sizes: Any) -> Any:
-    """Emit Numba's record of the C-contiguous array at an address."""
-    array = context.make_array(kind)(context, builder)
+def emit_vector(context: Any, builder: Any, kind: Any, address: Any, size: Any) -> Any:
+    """Emit Numba's record of the contiguous vector at an address. Nothing owns it."""
+    vector = cgutils.create_struct_proxy(kind)(context, builder)
     itemsize = cgutils.intp_t(kind.dtype.bitwidth // 8)
-    strides = [itemsize]
-    for size in reversed(sizes[1:]):
-        strides.insert(0, builder.mul(strides[0], size))
-    data = builder.inttoptr(address, array.data.type)
-    context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=itemsize, meminfo=None)
-    return array._getvalue()
+    vector.data, vector.itemsize, vector.nitems = builder.inttoptr(address, vector.data.type), itemsize, size
+    vector.shape, vector.strides = (cgutils.pack_array(builder, [each]) for each in (size, itemsize))
+    return vector._getvalue()

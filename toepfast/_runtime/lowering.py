@@ -80,6 +80,9 @@ class EmittingPipeline:
         description = self._describe(function)
         environment = Environment.from_fndesc(description)
         context = self._target.subtarget(enable_nrt=False, environment=environment, fndesc=description)
+        # To unpack an array, Numba looks for a function that does not exist. It would then load all that it
+        # knows of Python and NumPy and look again, which takes as long as five small kernels.
+        context.refresh = lambda: None
         library = _Library(context.codegen(), function.__name__)
         library.enable_object_caching()
 

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 
 from toepfast._runtime import addresses
-from toepfast._runtime.addresses import emit_array, emit_call
+from toepfast._runtime.addresses import emit_call, emit_vector
 from toepfast._runtime.memory import CACHE_LINE, STACK_BYTES
 from toepfast._simd.arrays import Array, IndexArray, on_stack
 from toepfast._simd.bounds import Bounds
@@ -111,7 +111,7 @@ def _typed(argument: Argument) -> tuple[types.Type, ir.Value]:
     else:
         return types.int64, integer_value(argument)
     kind = types.Array(dtype, 1, "C")
-    return kind, emit_array(context, builder(), kind, address_of_array(argument).value, [size])
+    return kind, emit_vector(context, builder(), kind, address_of_array(argument).value, size)
 
 
 def _call(result: types.Type, address: Index, arguments: tuple[Any, ...]) -> ir.Value:
