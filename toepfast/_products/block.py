@@ -27,12 +27,12 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import aligned, scratch
 from toepfast._runtime.threads import run_jobs, worker_count
 from toepfast._simd.accumulators import Sum, Variable
-from toepfast._simd.arrays import Array, IndexArray, Span, TaskShare, spans
+from toepfast._simd.arrays import Array, IndexArray, TaskShare, spans
 from toepfast._simd.calls import as_entries, integers_at, numbers_at
-from toepfast._simd.control import Index, choose, loop, when
+from toepfast._simd.control import Condition, Index, choose, loop, when
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.team import Team
-from toepfast._simd.values import Real
+from toepfast._vectors.blas1 import emit_zeros
 from toepfast._vectors.matrices import Matrix, row_tiles
 
 # The defining sum is the faster way while it has at most this many blocks for each block of x and of y.
@@ -43,6 +43,10 @@ _SUMMED_DOUBLES = 512
 
 # The blocks whose channels are parted, or interleaved, at a time.
 _RUN = 64
+
+# To share the set-up, each thread must get so many doubles of spectra. That is the work at which threads
+# share a scalar product, which is two transforms of two doubles a point.
+_SPECTRUM_DOUBLES_PER_WORKER = 4 * POINTS_PER_WORKER
 
 
 class Strip(NamedTuple):
@@ -93,35 +97,42 @@ class Strip(NamedTuple):
 # By the defining sum
 
 
+def _emit_add_row_products(rows: Sequence[Array], terms: Array, y: Array, adds: Condition) -> None:
+    """y[k] = sum(rows[k] * terms) for a few rows, plus the old y[k] if it `adds`."""
+    sums = [Sum(terms.is_complex, WIDTH) for _ in rows]
+    for j in spans(terms.size, WIDTH):
+        term = terms[j]
+        for row, total in zip(rows, sums, strict=True):
+            total.include(row[j] * term)
+    for k, total in enumerate(sums):
+        result = Variable(total.result())
+        with when(adds):
+            result.value += y[k]
+        y[k] = result.value
+
+
 def _emit_block_sums(team: Team, plan: Index, data: Index, x: Array, y: Array, scratch: Array) -> None:
     """y = A x, for blocks of `height` x `width`. The lengths of x and y say how many there are."""
     height, width, lower, upper = plan_fields(plan, 4)
     pitch, part = (lower + 1 + upper) * width, _SUMMED_DOUBLES // x.doubles_per_entry
     strip = Matrix(numbers_at(data, height * pitch, x.is_complex), pitch)
     rows, columns = y.size // height, x.size // width
+
+    def emit_part(tile: list[Index], start: Index) -> None:
+        """A tile, in the block rows that meet this part. The first part also takes those that meet none."""
+        below = choose(start > 0, rows.at_most(lower + columns - start // width), rows)
+        for i in loop((lower - (start + part) // width).at_least(0), below):
+            origin = (lower - i) * width  # the column of the strip that meets x[0]
+            first, stop = start.at_least(origin), (start + part).at_most(pitch).at_most(origin + x.size)
+            terms = x.section(first - origin, (stop - first).at_least(0))
+            entries = [strip.row(k).rest(first) for k in tile]
+            _emit_add_row_products(entries, terms, y.rest(i * height + tile[0]), start > origin.at_least(0))
+
     for share in team.split():
         top, bottom = (height.at_most(8 * tiles) for tiles in share.part((height + 7) // 8))
         for tile in row_tiles(bottom - top, 8, 4, 2):
             for start in loop(0, pitch, part):
-                # The block rows that meet this part. The first part also takes those that meet none.
-                below = choose(start > 0, rows.at_most(lower + columns - start // width), rows)
-                for i in loop((lower - (start + part) // width).at_least(0), below):
-                    origin = (lower - i) * width  # the column of the strip that meets x[0]
-                    first, stop = (
-                        start.at_least(origin),
-                        (start + part).at_most(pitch).at_most(origin + x.size),
-                    )
-                    terms = x.section(first - origin, (stop - first).at_least(0))
-                    sums = [Sum(x.is_complex, WIDTH) for _ in tile]
-                    for j in spans(terms.size, WIDTH):
-                        term = terms[j]
-                        for k, total in zip(tile, sums, strict=True):
-                            total.include(strip.row(top + k).rest(first)[j] * term)
-                    for k, total in zip(tile, sums, strict=True):
-                        at, result = i * height + top + k, Variable(total.result())
-                        with when(start > origin.at_least(0)):
-                            result.value += y[at]
-                        y[at] = result.value
+                emit_part([top + k for k in tile], start)
 
 
 block_sums_routine, _shared_block_sums = routine_kernels(_emit_block_sums, "block_sums_routine")
@@ -175,8 +186,7 @@ def transform_strip(
     out, blocks = Spectra(spectra, width, transforms.doubles), strip.size // (height * width)
     for entry in loop(*TaskShare(job, tasks).part(height * width)):
         entries = strip.rest(entry // width * blocks * width + entry % width)
-        for k in loop(0, transforms.doubles, WIDTH):
-            line.doubles()[Span(k)] = Real.constant(0)
+        emit_zeros(line)
         for d in loop(0, lower + 1):
             line[lower - d] = entries[d * width]
         for d in loop(lower + 1, blocks):
@@ -250,7 +260,7 @@ class BlockCirculantProduct(TeamProduct):
         least_order = least_order or max(strip.rows + strip.upper, strip.columns + strip.lower)
         order = fast_skew_size(least_order, entries.dtype)
         product = BlockCirculantProduct(strip.shape, (height, width), order, entries.dtype)
-        tasks = worker_count(min(height * width, product.spectra.size // (4 * POINTS_PER_WORKER)))
+        tasks = worker_count(min(height * width, product.spectra.size // _SPECTRUM_DOUBLES_PER_WORKER))
         fields, room = np.array(product._engine_fields(), np.int64), scratch(tasks * product.doubles)
         arguments = entries.ravel(), height, width, strip.lower, product.spectra, fields, room
         run_jobs(transform_strip, 1, tasks, *arguments)

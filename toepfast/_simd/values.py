@@ -387,7 +387,6 @@ def deinterleave(vectors: Sequence[Real]) -> list[Real]:
 
     Each of k rounds moves the even items into the first half of the list, and the odd ones into the second.
     """
-    exact_log2(len(vectors), "the number of vectors to deinterleave")
     result = list(vectors)
     if result[0].width == 1:
         return result
@@ -400,7 +399,6 @@ def deinterleave(vectors: Sequence[Real]) -> list[Real]:
 
 def interleave(vectors: Sequence[Real]) -> list[Real]:
     """The inverse of `deinterleave`: r vectors that hold x in order, where x[j::r] is ``vectors[j]``."""
-    exact_log2(len(vectors), "the number of vectors to interleave")
     width, half = vectors[0].width, len(vectors) // 2
     if width == 1:
         return list(vectors)

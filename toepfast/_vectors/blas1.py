@@ -43,6 +43,12 @@ from toepfast._simd.views import RealView
 # Vectors from vectors
 
 
+def emit_zeros(array: Array) -> None:
+    """Emit array = 0."""
+    for i in spans(array.doubles().size, WIDTH):
+        array.doubles()[i] = Real.constant(0)
+
+
 @kernel
 def scale(x: Array, factor: Real, out: Array) -> None:
     """out = factor x."""

@@ -66,6 +66,7 @@ _WORDS = 7
 #: The form is reported as b* x + x* r, which errs only by the square of x's error.
 Rule = Vector
 RULE_SIZE = 6
+_AIM, _WANTS_FORM = 1, 5
 
 
 def make_rule(
@@ -82,7 +83,7 @@ def make_rule(
 def rule_for_forms(rule: Rule) -> Rule:
     """The rule that also reports b* A^-1 b, which needs no more than an x that is accepted."""
     changed = rule.copy()
-    changed[1], changed[-1] = tolerances.SAFE_BACKWARD_ERROR, 1.0
+    changed[_AIM], changed[_WANTS_FORM] = tolerances.SAFE_BACKWARD_ERROR, 1.0
     return changed
 
 

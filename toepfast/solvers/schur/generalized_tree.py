@@ -29,9 +29,10 @@ from toepfast._simd.control import Cell, Condition, Index, Integer, choose, loop
 from toepfast._simd.staging import job_kernel
 from toepfast._simd.team import Team
 from toepfast._simd.values import constant_like
+from toepfast._vectors.blas1 import emit_zeros
 from toepfast._vectors.matrices import Matrix
 from toepfast.solvers import costs
-from toepfast.solvers.schur.rows import Layout, Rows, emit_zeros
+from toepfast.solvers.schur.rows import Layout, Rows
 from toepfast.solvers.schur.scalar_leaf import LEAF
 from toepfast.solvers.schur.steps import Recursion, emit_steps_call, run_in_parts, run_stepwise
 from toepfast.solvers.schur.tree_plan import emit_transform, level_of, levels_for, tree_plan

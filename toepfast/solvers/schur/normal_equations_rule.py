@@ -25,8 +25,9 @@ from toepfast._runtime.cpu import WIDTH
 from toepfast._simd.arrays import Array, Span
 from toepfast._simd.control import Index, choose, loop, when
 from toepfast._simd.values import constant_like
+from toepfast._vectors.blas1 import emit_zeros
 from toepfast._vectors.matrices import Matrix, whole_vectors
-from toepfast.solvers.schur.rows import Rows, Segment, emit_zeros
+from toepfast.solvers.schur.rows import Rows, Segment
 from toepfast.solvers.schur.steps import Kernels, Recursion
 
 # Two entries whose squares add up to less are left as they are, since underflow would spoil the rotation.

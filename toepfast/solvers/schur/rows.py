@@ -18,11 +18,10 @@ from typing import Any, NamedTuple
 
 from toepfast._runtime.cpu import WIDTH
 from toepfast._runtime.memory import CACHE_LINE
-from toepfast._simd.arrays import Array, IndexArray, Span, either, spans
+from toepfast._simd.arrays import Array, IndexArray, Span, either
 from toepfast._simd.calls import read_record
 from toepfast._simd.control import Condition, Index, Integer, choose, loop
 from toepfast._simd.team import Team
-from toepfast._simd.values import Real
 from toepfast._vectors.matrices import (
     OVERRUN,
     Matrix,
@@ -80,12 +79,6 @@ class Layout(NamedTuple):
     def work_size(self, members: Any = 1) -> Any:
         """The entries of those, of as many again, and of a *panel* for each member of the team."""
         return 2 * self.rank * self.work_pitch + members * (_PANEL_DOUBLES + self.rank * OVERRUN)
-
-
-def emit_zeros(array: Array) -> None:
-    """Clear it."""
-    for i in spans(array.doubles().size, WIDTH):
-        array.doubles()[i] = Real.constant(0)
 
 
 class Segment(NamedTuple):

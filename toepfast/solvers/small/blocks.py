@@ -30,12 +30,13 @@ from toepfast._simd.team import Team
 from toepfast._simd.values import Real, constant_like, larger, select, taxicab
 from toepfast._structures.base import Structure
 from toepfast._vectors import blas1
+from toepfast._vectors.blas1 import emit_zeros
 from toepfast._vectors.matrices import Matrix, emit_elimination, whole_vectors
 from toepfast.solvers import tolerances
 from toepfast.solvers.direct.gohberg_semencul import routine_of_formula
 from toepfast.solvers.direct.multicolumn_refinement import CompiledSolver, SolverRoutines, make_rule
 from toepfast.solvers.framework.inverse import Determinant
-from toepfast.solvers.schur.rows import Layout, Rows, emit_zeros
+from toepfast.solvers.schur.rows import Layout, Rows
 from toepfast.solvers.schur.steps import emit_steps_call
 from toepfast.solvers.schur.whittle import WHITTLE_STEPS
 from toepfast.solvers.small.bounds import is_in_range
