@@ -26,6 +26,7 @@ SECTIONS = {
     "Small calls": ("test_small_calls",),
     "Gaussian series": ("test_gaussian",),
     "Blocks, grids, and matrices that are not definite": ("test_generalized_schur",),
+    "Deconvolution and volumes": ("test_deconvolution",),
     "Products": ("test_products",),
     "Transforms": ("test_transforms", "test_everyday_arrays"),
     "Threads and start-up": ("test_threads", "test_startup"),

@@ -46,6 +46,7 @@ CALLS = {
     "whitening": "tf.cholesky(tf.Toeplitz(c)).inv() @ b",
     "gradient with gaps": "tf.StationaryNormal(c, b > -0.95).gradient(b)",
     "lstsq": "tf.lstsq(tf.Toeplitz(c, c[:2000]), b, 0.1)",
+    "deconvolve": "tf.deconvolve(b.reshape(50, -1), np.eye(5))",
     "blocks": "tf.solve(tf.BlockToeplitz(tf.cross_covariance(b.reshape(-1, 2), 500)), b[:1002])",
     "linear prediction": "tf.levinson_durbin(tf.autocovariance(b.reshape(20, -1), 16))",
     "dct": "tf.fft.dct(b)",

@@ -39,8 +39,8 @@ CLAIMS = {
     "sunspots": lambda found: found["order"] == 9 and 10 < found["period"] < 11.5,
     "co2": co2_fit_agrees_with_dense_algebra,
     "hurst": lambda found: abs(found["estimate"] - 0.8) < 3 * found["standard_error"] < 0.002,
-    "ecg": lambda found: found["errors"]["lstsq with damp"] < 0.1 < found["errors"]["solve"],
-    "deblur": lambda found: found["errors"]["restored"] < 0.6 * found["errors"]["blurred"],
+    "ecg": lambda found: found["errors"]["deconvolve"] < 0.1 < found["errors"]["solve"],
+    "deblur": lambda found: found["decibels"]["restored"] > found["decibels"]["blurred"] + 6,
     "diffusion": lambda found: found["error"] < (2.5 / 200) ** 2,  # the exact u at the cut-off, over its peak
 }
 

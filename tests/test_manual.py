@@ -40,6 +40,7 @@ def test_the_table_of_operations():
     samples["SkewCirculant"] = tf.SkewCirculant([4.0, 1.0, -1.0])
     samples["BlockToeplitz"] = tf.BlockToeplitz(np.reshape(column, (3, 1, 1)))
     samples["Toeplitz2D"] = tf.Toeplitz2D.symmetric([column])
+    samples["ToeplitzND"] = tf.ToeplitzND.symmetric([[column]])
     section = (
         (ROOT / "docs/operators.md")
         .read_text(encoding="utf-8")

@@ -134,6 +134,18 @@ aXRpb25lcnMudHJhbnNmb3Jtc5SMDXRyaWdvbm9tZXRyaWOUk5SMInRvZXBmYXN0LnByZWNvbmRpdGlv
 dHOUk5SMFXRvZXBmYXN0LmF1ZGl0LmNsYWltc5SMCXJ1bl9hdWRpdJSTlGUu
 """
 
+GRIDS_IN_FORMAT_1 = """
+gASVgAIAAAAAAABdlCiMHXRvZXBmYXN0Lm9wZXJhdG9ycy5tdWx0aWxldmVslIwKVG9lcGxpdHpORJSTlCmBlH2UKIwGZm9ybWF0lEsB
+jAd2ZWN0b3JzlH2UKIwGa2VybmVslIwWbnVtcHkuX2NvcmUubXVsdGlhcnJheZSMDF9yZWNvbnN0cnVjdJSTlIwFbnVtcHmUjAduZGFy
+cmF5lJOUSwCFlEMBYpSHlFKUKEsBSwFLAoaUaA2MBWR0eXBllJOUjAJmOJSJiIeUUpQoSwOMATyUTk5OSv////9K/////0sAdJRiiUMQ
+AAAAAAAA8D8AAAAAAAAAQJR0lGKMCXBsYWNlbWVudJRLAEsAhpRLAUsDhpRLAUsChpSHlHWMCWlzX3NpbmdsZZSJdWJoAymBlH2UKGgG
+SwFoB32UKGgJaAxoD0sAhZRoEYeUUpQoSwFLAUsBSwOHlGgWjANjMTaUiYiHlFKUKEsDaBpOTk5K/////0r/////SwB0lGKJQzAAAAAA
+AADwPwAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAQAAAAAAAAAhAAAAAAAAAAACUdJRiaB5LAEsASwGHlEsBSwFLAoeUaDKHlHVoI4l1Yowe
+dG9lcGZhc3QuZGVjb252b2x1dGlvbi5yZXN0b3JllIwNRGVjb252b2x1dGlvbpSTlCmBlH2UKIwBeJRoDGgPSwCFlGgRh5RSlChLAUsD
+hZRoGYlDGAEAAAAAAPA/AQAAAAAA8D8BAAAAAADwP5R0lGKMBndlaWdodJRHP+AAAAAAAACMBXRyYWNllIwjY2xvc2VkIGZvcm0gaW4g
+dGhlIERDVC1JSTogYW5zd2VyZWSUhZR1YmUu
+"""
+
 GAUSSIAN_IN_FORMAT_1 = """
 gASVQwMAAAAAAABdlCiMGXRvZXBmYXN0LnNvbHZlcnMuY2hvbGVza3mUjA5DaG9sZXNreUZhY3RvcpSTlCmBlH2UKIwGZm9ybWF0lEsB
 jAd2ZWN0b3JzlH2UKIwBY5SMFm51bXB5Ll9jb3JlLm11bHRpYXJyYXmUjAxfcmVjb25zdHJ1Y3SUk5SMBW51bXB5lIwHbmRhcnJheZST
@@ -233,6 +245,15 @@ def test_block_matrices_and_their_factorizations_in_format_1():
     assert (type(A), A.toarray().tolist()) == (tf.BlockToeplitz, [[1, 2j], [3, 4]])
     assert np.allclose([*of_blocks.solve([6, 8, 8, 6]), *of_grid.solve([5, 6])], 1, rtol=1e-14, atol=0)
     assert (model.ar.tolist(), model.variances[1, 0, 0]) == ([[[0.5, 0.5], [0, 0]]], 1.25)
+
+
+def test_multilevel_matrices_and_deconvolutions_in_format_1():
+    full, volume, restored = pickle.loads(base64.b64decode(GRIDS_IN_FORMAT_1))
+    assert (type(full), full.output_shape) == (tf.ToeplitzND, (1, 3))
+    assert full.toarray().tolist() == [[1, 0], [2, 1], [0, 2]]
+    assert (volume.input_shape, volume.toarray().tolist()) == ((1, 1, 2), [[2j, 1], [3, 2j]])
+    assert (type(restored), restored.weight, len(restored.trace)) == (tf.Deconvolution, 0.5, 1)
+    assert np.allclose(restored.x, 1, rtol=1e-14, atol=0)
 
 
 def test_public_functions_and_classes_that_were_stored_by_reference():

@@ -34,7 +34,7 @@ LAYERS = {
         {"operators"},
         {"preconditioners"},
         {"solvers"},
-        {"compat", "gaussian"},
+        {"compat", "gaussian", "deconvolution"},
         {"_njit"},
         {"_warmup"},
         {"__init__", "__version__"},

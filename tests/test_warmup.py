@@ -51,6 +51,10 @@ def test_after_warmup_nothing_is_compiled_or_loaded():
                 N = tf.StationaryNormal(0.9 ** np.arange(n), np.random.default_rng(0).random(n) > share)
                 for y in (N.rvs(), N.rvs(20)):
                     N.logpdf(y), N.gradient(y), N.impute(y), N.solve(y.T), N.fisher([N.acov])
+        for shape in (5000, (600, 500), (30, 20, 25)):
+            b = np.ma.masked_greater(np.random.default_rng(0).random(shape), 0.999)
+            for data, edges in (b, "free"), (b.data, "reflect"), (b.data, "zero"):
+                tf.deconvolve(data, np.ones((5,) * b.ndim), edges=edges)
         for dtype in (np.float32, float):
             tf.fft.dct(np.ones(2**19, dtype)), tf.fft.dctn(np.ones((600, 500, 3), dtype), axes=(0, 1))
             tf.fft.dct(np.ones((40, 4096), dtype)), tf.fft.plan(300, dtype=dtype)(np.ones(300, dtype))

@@ -14,6 +14,7 @@ from toepfast._warmup import warmup
 from toepfast.compat.circulant import solve_circulant
 from toepfast.compat.products import matmul_toeplitz
 from toepfast.compat.solves import solve_toeplitz, solve_toeplitz_batch
+from toepfast.deconvolution.restore import Deconvolution, deconvolve
 from toepfast.gaussian.normal import Gradient, Imputation, StationaryNormal
 from toepfast.operators.block import BlockToeplitz
 from toepfast.operators.circulant import Circulant, SkewCirculant
@@ -21,6 +22,7 @@ from toepfast.operators.convolution import convolution_matrix
 from toepfast.operators.cosine_form import CosineForm, trig_product
 from toepfast.operators.diagonalised import Combination, TransformDiagonal
 from toepfast.operators.hankel import Hankel
+from toepfast.operators.multilevel import ToeplitzND
 from toepfast.operators.schur import Reflection, SchurVectors, XShaped
 from toepfast.operators.splittings import TrigPart, TrigSplitting, trig_split
 from toepfast.operators.toeplitz import Toeplitz
@@ -45,6 +47,7 @@ __all__ = [
     "Combination",
     "ConvergenceError",
     "CosineForm",
+    "Deconvolution",
     "Factorization",
     "Flops",
     "Gradient",
@@ -60,6 +63,7 @@ __all__ = [
     "Status",
     "Toeplitz",
     "Toeplitz2D",
+    "ToeplitzND",
     "TransformDiagonal",
     "TrigPart",
     "TrigSplitting",
@@ -71,6 +75,7 @@ __all__ = [
     "convolution_matrix",
     "count_flops",
     "cross_covariance",
+    "deconvolve",
     "factorize",
     "fft",
     "levinson_durbin",

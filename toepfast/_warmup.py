@@ -19,6 +19,7 @@ from toepfast._transforms.program import ENTRIES_PER_WORKER
 from toepfast.compat.circulant import solve_circulant
 from toepfast.compat.products import matmul_toeplitz
 from toepfast.compat.solves import solve_toeplitz
+from toepfast.deconvolution.restore import deconvolve
 from toepfast.fft.transforms import dct
 from toepfast.gaussian.normal import StationaryNormal
 from toepfast.operators.block import BlockToeplitz
@@ -154,6 +155,13 @@ def _run_gaussian_series() -> None:
         N.logpdf(acov), N.gradient(acov), N.fisher([acov]), N.impute(acov)
 
 
+def _run_deconvolution() -> None:
+    """In closed form, and by iteration for an image and for a signal."""
+    image = np.cos(np.arange(400.0) ** 2).reshape(20, 20)
+    for edges in ("reflect", "free"):
+        deconvolve(image, np.ones((3, 3)), edges=edges), deconvolve(image[0], np.ones(3), edges=edges)
+
+
 def _run_transforms() -> None:
     """Every step of a program; then the loops that run them, on one thread and on several."""
     compile_all_variants()
@@ -191,6 +199,7 @@ def warmup() -> None:
         _run_blocks(dtype)
         _run_teams(dtype)
     _run_gaussian_series()
+    _run_deconvolution()
     _run_transforms()
     for service in Service:
         link(service, is_variant=False)

@@ -1,26 +1,33 @@
-"""A photograph with a simulated blur and noise, restored by damped least squares in 262,144 unknowns."""
+"""A colour photograph with a simulated camera shake and noise, restored in one call."""
 
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pywt.data
+import scipy.signal
+import skimage.data
 
 import toepfast as tf
 
-image = pywt.data.camera() / 255
-profile = np.exp(-((np.arange(-10, 11) / 2.5) ** 2) / 2)
-A = tf.convolution_matrix(np.outer(profile, profile) / profile.sum() ** 2, image.shape, "same")
+shake = np.zeros((9, 17))
+shake[np.arange(17) // 2, np.arange(17)] = 1 / 17  # a slanted line
 
-blurred = A @ image + 0.001 * np.random.default_rng(0).standard_normal(image.shape)
-solution = tf.lstsq(A, blurred, damp=0.02, rtol=1e-6)
+# The frame is a crop, so light from the scene outside it is smeared into it, as in a camera.
+scene, frame = skimage.data.astronaut(), np.s_[20:320, 70:410]
+smeared = scipy.signal.fftconvolve(scene, shake[..., None], "same")[frame]
+noisy = smeared + 1.5 * np.random.default_rng(0).standard_normal(smeared.shape)
+photograph = noisy.round().clip(0, 255).astype(np.uint8)
 
-images = {"true": image, "blurred": blurred, "restored": solution.x}
-errors = {name: np.linalg.norm(x - image) / np.linalg.norm(image) for name, x in images.items()}
-print(f"{solution.iterations} steps take the error from {errors['blurred']:.1%} to {errors['restored']:.1%}")
+restored = tf.deconvolve(photograph, shake, channel_axis=-1)
 
-figure, panels = plt.subplots(1, 3, figsize=(9, 3.2), layout="constrained")
-for axes, (name, x) in zip(panels, images.items(), strict=True):
-    axes.imshow(x[50:306, 130:386], cmap="gray", vmin=0, vmax=1)
-    axes.set(title=name, xticks=[], yticks=[])
+images = {"blurred": photograph, "restored": restored.x}
+decibels = {
+    name: 10 * np.log10(255**2 / np.mean((x - 1.0 * scene[frame]) ** 2)) for name, x in images.items()
+}
+print(f"the weight {restored.weight:.1e} takes {decibels['blurred']:.1f} dB to {decibels['restored']:.1f} dB")
+
+figure, panels = plt.subplots(1, 3, figsize=(10.5, 3.4), layout="constrained")
+for axes, (name, x) in zip(panels, (images | {"true": scene[frame]}).items(), strict=True):
+    axes.imshow(np.clip(x / 255, 0, 1))
+    axes.set(title=f"{name}: {decibels[name]:.1f} dB" if name in decibels else name, xticks=[], yticks=[])
 figure.savefig(Path(__file__).with_suffix(".png"))

@@ -17,9 +17,10 @@ sensor = tf.Toeplitz(response / response.sum(), np.zeros(k.size))  # causal, so 
 recorded = sensor @ trace + 0.1 * np.random.default_rng(0).standard_normal(k.size)
 
 exact = tf.solve(sensor, recorded).x  # which fits the noise too
-restored = tf.lstsq(sensor, recorded, damp=0.015).x
+kernel = np.pad(sensor.c[:150], (149, 0))  # a kernel is centred, so a causal one starts with zeros
+restored = tf.deconvolve(recorded, kernel).x
 
-signals = {"recorded": recorded, "solve": exact, "lstsq with damp": restored}
+signals = {"recorded": recorded, "solve": exact, "deconvolve": restored}
 errors = {name: np.linalg.norm(x - trace) / np.linalg.norm(trace) for name, x in signals.items()}
 print(", ".join(f"{name}: {error:.0%} error" for name, error in errors.items()))
 

@@ -44,8 +44,8 @@ def test_a_large_image_and_a_kernel_that_changes_afterwards(rng):
     ("arguments", "error", "message"),
     [
         (([], 3), ValueError, "a must be .* not empty"),
-        ((1.0, 3), ValueError, "a must be one- or two-dimensional"),
-        ((np.ones((2, 2, 2)), 3), ValueError, "a must be one- or two-dimensional"),
+        ((1.0, 3), ValueError, "a must be one-, two- or three-dimensional"),
+        ((np.ones((2, 2, 2, 2)), 3), ValueError, "a must be one-, two- or three-dimensional"),
         (([1, np.nan], 3), ValueError, r"a\[1\] is nan"),
         (([1], 0), ValueError, "n must be a positive integer"),
         (([1], 2.0), TypeError, "n must be an integer"),
@@ -54,8 +54,6 @@ def test_a_large_image_and_a_kernel_that_changes_afterwards(rng):
         (([[1]], 2, "same"), ValueError, r"n must be \(rows, columns\)"),
         (([[1]], (2, 2, 3), "same"), ValueError, r"n must be \(rows, columns\)"),
         (([[1]], (2, 0), "same"), ValueError, r"n\[1\] must be a positive integer"),
-        (([[1]], (2, 2)), ValueError, "mode must be 'same'.*not 'full'"),
-        (([[1]], (2, 2), "valid"), ValueError, "mode must be 'same'"),
     ],
 )
 def test_refusals(arguments, error, message):

@@ -63,7 +63,7 @@ def test_the_four_parts(rng, shape):
         (lambda A: A @ np.ones((3, 2)), r"x must have shape \(2, 3\), \(6,\)"),
         (lambda A: tf.solve(A, np.ones((3, 2))), r"b must have shape \(2, 3\)"),
         (lambda A: tf.solve(A, np.ones(6), "cscs"), "for a Toeplitz2D"),
-        (lambda A: tf.solve(A, np.ones(6), "tts"), "even along both axes"),
+        (lambda A: tf.solve(A, np.ones(6), "tts"), "even along each axis"),
         (lambda A: tf.trig_split(tf.Toeplitz2D([[1]])).contraction_bound(1), "does not extend"),
     ],
 )

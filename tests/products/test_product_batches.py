@@ -18,10 +18,10 @@ from toepfast._products.banded import BandedProduct
 from toepfast._products.base import Chain, Product, ReversedInput, SumOfProducts, VectorwiseProduct
 from toepfast._products.circulant import RealCirculantProduct, circulant_product
 from toepfast._products.convolution import ConvolutionProduct
+from toepfast._products.helical import HelicalProduct, WithAxisFirst
 from toepfast._products.routine_product import RoutineProduct, TeamProduct
 from toepfast._products.routines import run_routine
 from toepfast._products.toeplitz import toeplitz_product
-from toepfast._products.two_level import HelicalProduct, OnTransposedImages
 from toepfast._simd.arrays import Array
 from toepfast._simd.control import Index
 from toepfast._simd.staging import kernel
@@ -96,14 +96,12 @@ def helical(rng, dtype):
     kernel = normal(rng, (3, 5), dtype)
     unit_images = np.eye(24).reshape(24, 4, 6)
     dense = np.column_stack([scipy.signal.convolve2d(x, kernel, "same").ravel() for x in unit_images])
-    return HelicalProduct(kernel, (4, 6), pitch=6 + 2, least_size=(4 + 1) * 8 + 2), dense
+    return HelicalProduct.exact(kernel, (1, 2), ((4, 6), (4, 6))), dense
 
 
 def transposed_images(rng, dtype):
     product, dense = toeplitz(rng, dtype, 24, 24)
-    return OnTransposedImages(product, (4, 6)), dense.reshape(6, 4, 6, 4).transpose(1, 0, 3, 2).reshape(
-        24, 24
-    )
+    return WithAxisFirst(product, (4, 6), 1), dense.reshape(6, 4, 6, 4).transpose(1, 0, 3, 2).reshape(24, 24)
 
 
 def block_sums(rng, dtype, rows=6, columns=8):

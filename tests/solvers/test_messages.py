@@ -13,6 +13,7 @@ FUNCTIONS = {
     Caller.SOLVE: tf.solve,
     Caller.LSTSQ: tf.lstsq,
     Caller.FACTORIZE: tf.factorize,
+    Caller.DECONVOLVE: tf.deconvolve,
     Caller.DROP_IN: tf.solve_toeplitz,
 }
 

@@ -7,8 +7,8 @@ from support.wide import wide
 
 from toepfast._structures.accurate import AccurateProduct
 from toepfast._structures.block import BlockStructure
+from toepfast._structures.multilevel import MultilevelStructure
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 
 
 @pytest.mark.parametrize("offset", [0, 100])
@@ -18,7 +18,7 @@ def test_a_residual_that_cancels_all_digits(rng, dtype, offset, scale):
         ToeplitzStructure.square(normal(rng, 9, dtype) + offset),
         ToeplitzStructure.square(normal(rng, 1999, dtype) + offset),
         BlockStructure.from_edges(normal(rng, (100, 3, 3), dtype) + offset),
-        TwoLevelStructure(normal(rng, (29, 41), dtype) + offset),
+        MultilevelStructure.square(normal(rng, (29, 41), dtype) + offset),
     ):
         x, product = scale * (normal(rng, A.shape[1], dtype) + offset), AccurateProduct(A)
         exact = wide(A.dense()) @ x

@@ -7,6 +7,7 @@
 | `asserts` | Checks of a result, with pytest's detailed messages |
 | `dense` | Preconditioners, splittings and least squares, by dense algebra |
 | `dct_dst` | The sixteen cosine and sine transforms, by their defining sums |
+| `scenes` | Real pictures, an ECG and a volume, blurred and cropped |
 | `two_level` | Two-level Toeplitz matrices |
 | `papers` | The shifts that the papers print |
 | `inputs` | The forms in which a user may pass a vector |

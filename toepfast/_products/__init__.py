@@ -12,7 +12,7 @@ operators check and convert their users' input, and leave the arithmetic to thes
 - `toeplitz`: the embedding of a Toeplitz matrix in a skew-circulant, and the choice among the three above.
 - `wrapping`: from diagonals to the column of a circulant or skew-circulant, and back.
 - `circulant`: circulants and skew-circulants of any order.
-- `two_level`: two-dimensional convolution as a one-dimensional one.
+- `helical`: convolution along several axes as convolution along one.
 - `routine_product`: a routine applied from Python, on threads.
 - `block_spectra`: a small dense matrix at each frequency.
 - `block`: block Toeplitz products, by their sum or by transform.

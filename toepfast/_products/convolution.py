@@ -186,6 +186,12 @@ class ConvolutionProduct(Product):
         else:
             self._apply_to_batch(xs, ys, count)
 
+    def room_beside_scratch(self, size: int) -> Vector:
+        """A vector in this thread's scratch that `apply` on one vector leaves alone. It saves page faults."""
+        doubles = 2 * size if self._is_complex else size
+        room = scratch(2 * self.m + doubles)[2 * self.m :][:doubles]
+        return room.view(COMPLEX) if self._is_complex else room
+
     def _check_batch(self, xs: Vector, ys: Vector, count: int) -> None:
         if self._block_shape is not None:
             check_batch(xs, ys, count, self._block_shape)

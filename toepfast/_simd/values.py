@@ -25,6 +25,7 @@ from toepfast._simd.control import (
     INT64,
     Condition,
     Emitter,
+    Index,
     Integer,
     Register,
     builder,
@@ -294,6 +295,11 @@ def power_of_two_below(value: Real) -> Real:
     exponent_bits = integers(0x7FF << 52 if value.width == 1 else [0x7FF << 52] * value.width)
     bits = builder().and_(builder().bitcast(value.value, integers), exponent_bits)
     return Real(builder().bitcast(bits, value.value.type))
+
+
+def half_octave(value: Real) -> Index:
+    """About floor(2 log2(value)), read off the bits of one double that is not negative."""
+    return (Index(builder().bitcast(value.value, INT64)) >> 51) - 2 * 1023
 
 
 def exact_log2(count: int, what: str) -> int:

@@ -7,7 +7,7 @@
 | `circulant` | Circulants and skew-circulants, which are Toeplitz too |
 | `hankel` | Hankel matrices, which are solved as Toeplitz ones |
 | `block` | Block Toeplitz matrices |
-| `two_level` | Block Toeplitz matrices with Toeplitz blocks |
+| `multilevel` | Convolutions of images and volumes |
 | `accurate` | A product with more digits, for any of them |
 
 A structure checks no input and is never shown to users, so its members can change between releases.

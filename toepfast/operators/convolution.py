@@ -7,41 +7,29 @@ Each mode keeps some rows of the full convolution, so entry (j, k) is a[start + 
 | full | m + n - 1 | 0 |
 | same | max(m, n) | (min(m, n) - 1) // 2 |
 | valid | max(m, n) - min(m, n) + 1 | min(m, n) - 1 |
-| same, along each axis of an image | n | (m - 1) // 2 |
+| same, along each axis of a grid | n | (m - 1) // 2 |
 
 The two forms of "same" differ for m > n, as `numpy.convolve` and `scipy.signal.convolve2d` do.
 """
 
 import sys
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from toepfast._core.arguments import as_integer, as_numbers, check_finite
 from toepfast._core.arrays import Vector
+from toepfast._products.helical import Shape
+from toepfast._structures.multilevel import MultilevelStructure, middle_of
 from toepfast._structures.toeplitz import BandStructure
-from toepfast._structures.two_level import TwoLevelStructure
-from toepfast.operators.solvable import operator_around
+from toepfast.operators.multilevel import ToeplitzND
+from toepfast.operators.solvable import operator_around, operator_for
 from toepfast.operators.toeplitz import Toeplitz
 from toepfast.operators.twolevel import Toeplitz2D
 
 _MODES = ("full", "same", "valid")
-
-
-def _window(a: Vector, firsts: Sequence[int], shape: Sequence[int]) -> Vector:
-    """A new array of this shape that holds a[firsts + i] at i, and zeros outside a. It must overlap a."""
-    sources = []
-    targets = []
-    for first, size, length in zip(firsts, shape, a.shape, strict=True):
-        low = max(first, 0)
-        high = min(first + size, length)
-        sources.append(slice(low, high))
-        targets.append(slice(low - first, high - first))
-    window = np.zeros(shape, a.dtype)
-    window[tuple(targets)] = a[tuple(sources)]
-    return window
 
 
 def _as_length(value: object, name: str) -> int:
@@ -68,39 +56,56 @@ def _for_sequences(a: Vector, n: Any, mode: str) -> BandStructure:
     return BandStructure(band, start - first, (rows, columns))
 
 
-def _for_images(a: Vector, n: Any, mode: str) -> TwoLevelStructure:
+def _as_grid_shape(n: Any, axes: int) -> Shape:
     sizes = list(n) if np.iterable(n) else []
-    if len(sizes) != 2:
+    if len(sizes) != axes:
+        wanted = "(rows, columns), the shape of the images" if axes == 2 else "the shape of the volumes"
         raise ValueError(
-            f"n must be (rows, columns), the shape of the images, for a two-dimensional a, not {n!r}; "
-            "a batch of one-dimensional kernels needs one call for each"
+            f"n must be {wanted}, for a {'two' if axes == 2 else 'three'}-dimensional a, not {n!r}; "
+            "a batch of kernels needs one call for each"
         )
-    image_shape = [_as_length(size, f"n[{axis}]") for axis, size in enumerate(sizes)]
-    if mode != "same":
-        raise ValueError(f"mode must be 'same' for a two-dimensional a, not {mode!r}: a Toeplitz2D is square")
-    firsts = [(m - 1) // 2 + 1 - size for m, size in zip(a.shape, image_shape, strict=True)]
-    return TwoLevelStructure(_window(a, firsts, [2 * size - 1 for size in image_shape]))
+    return tuple(_as_length(size, f"n[{axis}]") for axis, size in enumerate(sizes))
+
+
+def convolution_of_grids(a: Vector, shape: Shape, mode: str) -> MultilevelStructure:
+    """The matrix for a checked kernel, shape and mode, as in `scipy.signal.convolve`."""
+    if mode == "same":
+        return MultilevelStructure.of_kernel(a, middle_of(a), shape, shape)
+    excess = np.subtract(a.shape, shape)
+    if mode == "full":
+        start, rows = 0 * excess, np.add(a.shape, shape) - 1
+    elif excess.min() < 0 < excess.max():
+        raise ValueError(
+            f"mode 'valid' needs one of a and the input to be at least as large as the other along every "
+            f"axis, but their shapes are {a.shape} and {shape}"
+        )
+    else:
+        start, rows = np.minimum(a.shape, shape) - 1, np.abs(excess) + 1
+    return MultilevelStructure.of_kernel(a, tuple(start.tolist()), tuple(rows.tolist()), shape)
 
 
 @overload
 def convolution_matrix(a: ArrayLike, n: int, mode: str = "full") -> Toeplitz: ...
 @overload
-def convolution_matrix(a: ArrayLike, n: Sequence[int], mode: str = "full") -> Toeplitz2D: ...
-def convolution_matrix(a: ArrayLike, n: int | Sequence[int], mode: str = "full") -> Toeplitz | Toeplitz2D:
+def convolution_matrix(a: ArrayLike, n: tuple[int, int], mode: Literal["same"]) -> Toeplitz2D: ...
+@overload
+def convolution_matrix(a: ArrayLike, n: Sequence[int], mode: str = "full") -> ToeplitzND: ...
+def convolution_matrix(a: ArrayLike, n: int | Sequence[int], mode: str = "full") -> Toeplitz | ToeplitzND:
     """The matrix that convolves with `a`, like `scipy.linalg.convolution_matrix`, but as an operator.
 
-    For a one-dimensional `a` it is the `Toeplitz` whose product is ``numpy.convolve(a, x, mode)``. For a
-    two-dimensional one it is the `Toeplitz2D` whose product is ``scipy.signal.convolve2d(image, a, "same")``.
-    Making it takes O(m + n) operations, for m entries in the kernel and n in the input.
+    For a one-dimensional `a` it is the `Toeplitz` whose product is ``numpy.convolve(a, x, mode)``. For two or
+    three axes it is the `ToeplitzND` whose product is ``scipy.signal.convolve(x, a, mode)``. That is a
+    `Toeplitz2D` if it takes an image to one of the same shape. Making it takes O(m) operations, for m entries
+    in the kernel.
 
     Parameters
     ----------
-    a : array_like, one- or two-dimensional
+    a : array_like, with one to three axes
         The kernel, of any size: real or complex, and finite. It is copied.
-    n : int or (int, int)
-        The length of the input, or the shape of the images.
+    n : int or tuple of int
+        The length of the input, or the shape of the images or volumes.
     mode : {"full", "same", "valid"}
-        As in `numpy.convolve`. Images need "same".
+        As in those two functions.
 
     Examples
     --------
@@ -113,11 +118,14 @@ def convolution_matrix(a: ArrayLike, n: int | Sequence[int], mode: str = "full")
     <Toeplitz2D on 480x640 images, float64, kernel nonzero within 3x3>
     """
     kernel = as_numbers(a, "a")
-    if kernel.ndim not in (1, 2) or kernel.size == 0:
-        raise ValueError(f"a must be one- or two-dimensional and not empty, but has shape {kernel.shape}")
+    if kernel.ndim not in (1, 2, 3) or kernel.size == 0:
+        raise ValueError(
+            f"a must be one-, two- or three-dimensional and not empty, but has shape {kernel.shape}"
+        )
     check_finite(kernel, "a")
     if not isinstance(mode, str) or mode not in _MODES:
         raise ValueError(f"mode must be 'full', 'same' or 'valid', not {mode!r}")
     if kernel.ndim == 1:
         return operator_around(_for_sequences(kernel, n, mode), Toeplitz, a)
-    return operator_around(_for_images(kernel, n, mode), Toeplitz2D, a)
+    of_grids: ToeplitzND = operator_for(convolution_of_grids(kernel, _as_grid_shape(n, kernel.ndim), mode), a)
+    return of_grids

@@ -23,8 +23,8 @@ from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.operators.base import StructuredOperator, unwrapped
 from toepfast.operators.identity import Identity
 
-#: For errors: the matrices that are Toeplitz, on one level or on two.
-TOEPLITZ_KINDS = "a Toeplitz, Circulant, SkewCirculant or Toeplitz2D"
+#: For errors: the matrices that are Toeplitz, on one level or on several.
+TOEPLITZ_KINDS = "a Toeplitz, Circulant, SkewCirculant, ToeplitzND or Toeplitz2D"
 
 # A subclass that overrides one of these has a product of its own, which only a lazy operator would call.
 _PRODUCT_METHODS = (
@@ -46,7 +46,8 @@ def _largest(entries: Vector) -> float:
 def _operator_if_finite(structure: Structure | None) -> "SolvableOperator | None":
     if structure is None or not np.isfinite(structure.entries).all():
         return None
-    return operator_around(structure, _CLASSES[structure.name])
+    operator: SolvableOperator = operator_for(structure)
+    return operator
 
 
 def _refuse_plain_term(x: object) -> None:
@@ -172,6 +173,11 @@ def closed_under_sums(kind: type[Operator]) -> type[Operator]:
     """A decorator: sums and multiples are of this class if their structure has its name."""
     _CLASSES[kind.__name__] = kind
     return kind
+
+
+def operator_for(structure: Structure, given: object = None) -> Any:
+    """`operator_around`, with the class that `closed_under_sums` has for the structure."""
+    return operator_around(structure, _CLASSES[structure.name], given)
 
 
 def operator_around(structure: Structure, kind: type[Operator], given: object = None) -> Operator:

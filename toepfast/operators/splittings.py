@@ -32,16 +32,16 @@ from toepfast._simd.accumulators import Sum
 from toepfast._simd.arrays import Array, spans
 from toepfast._simd.staging import kernel
 from toepfast._structures.base import Structure
+from toepfast._structures.multilevel import MultilevelStructure
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 from toepfast._transforms.definitions import Transform
 from toepfast._transforms.program import tasks_for
 from toepfast._transforms.select import program_for
 from toepfast.fft.transforms import dct, dctn, dst
 from toepfast.operators.base import StructuredOperator, product_of
 from toepfast.operators.diagonalised import TransformDiagonal, diagonal_in_basis, reciprocals
+from toepfast.operators.multilevel import ToeplitzND
 from toepfast.operators.solvable import ConstantDiagonals, structure_of, wrong_kind
-from toepfast.operators.twolevel import Toeplitz2D
 
 # With D = max |d|, the diagonal term of a part has a norm of at most D, and its term of rank 2 at most 2 D.
 # So the bisection may start from +-3 D. It starts a little further out, and off centre, so that no midpoint
@@ -197,7 +197,8 @@ class TrigSplitting:
     ----------
     parts : tuple of operators
         They add up to the matrix: the cosine and the sine part; or for two levels, cosine-cosine,
-        cosine-sine, sine-cosine and sine-sine. Each is symmetric, and has ``shifted_inverse(shift)``.
+        cosine-sine, sine-cosine and sine-sine; and likewise eight for three levels. Each is symmetric, and
+        has ``shifted_inverse(shift)``.
     """
 
     parts: tuple[TrigPart, ...] | tuple[TransformDiagonal, ...]
@@ -221,9 +222,7 @@ class TrigSplitting:
         """
         alpha = check_shift(shift)
         if len(self.parts) != 2:
-            raise ValueError(
-                "the bound of Theorem 2.4 does not extend to the four parts of a two-level matrix"
-            )
+            raise ValueError("the bound of Theorem 2.4 does not extend to the parts of a multilevel matrix")
         if alpha + self.extreme_eigenvalues()[0] <= 0:
             return math.inf
         return math.prod(
@@ -239,7 +238,7 @@ def part_diagonals(splitting: TrigSplitting) -> list[Vector]:
     return [part._diagonal for part in splitting.parts]
 
 
-SPLITTABLE = "a Toeplitz or a Toeplitz2D"
+SPLITTABLE = "a Toeplitz, a ToeplitzND or a Toeplitz2D"
 
 
 @singledispatch
@@ -262,33 +261,32 @@ def _split_one_level(A: ToeplitzStructure, tail: ArrayLike | None) -> TrigSplitt
 
 
 @split_structure.register
-def _split_two_levels(A: TwoLevelStructure, tail: ArrayLike | None) -> TrigSplitting:
+def _split_several_levels(A: MultilevelStructure, tail: ArrayLike | None) -> TrigSplitting:
     if not A.is_real_and_even or tail is not None:
         raise ValueError(
-            "a two-level splitting needs a real kernel that is even along both axes, and no tail"
+            "a multilevel splitting needs a real kernel that is even along each axis, and no tail"
         )
-    rows, columns = A.image_shape
-    quadrant = A.entries.real[rows - 1 :, columns - 1 :]
-    # A quarter of the symbol, at frequencies 0 to n along each axis. The DCT-II lacks n, the DST-II lacks 0.
-    symbol = dctn(np.pad(quadrant, (0, 1)), 1) / 4
+    corner = A.whole_kernel().real[tuple(slice(n - 1, None) for n in A.input_shape)]
+    # Each part's share of the symbol, at frequencies 0 to n. The DCT-II lacks n, and the DST-II lacks 0.
+    symbol = dctn(np.pad(corner, (0, 1)), 1) / 2**corner.ndim
     frequencies = {"dct2": slice(-1), "dst2": slice(1, None)}
     return TrigSplitting(
         tuple(
-            diagonal_in_basis(symbol[frequencies[first], frequencies[second]], (first, second))
-            for first, second in itertools.product(frequencies, repeat=2)
+            diagonal_in_basis(symbol[tuple(frequencies[name] for name in names)], names)
+            for names in itertools.product(frequencies, repeat=corner.ndim)
         )
     )
 
 
-def trig_split(A: ConstantDiagonals | Toeplitz2D, tail: ArrayLike | None = None) -> TrigSplitting:
+def trig_split(A: ConstantDiagonals | ToeplitzND, tail: ArrayLike | None = None) -> TrigSplitting:
     """Split a real symmetric matrix into parts that cosine and sine transforms solve with exactly.
 
     It takes O(n log n) operations. The parts are positive definite if the symbol is positive and n is large.
 
     Parameters
     ----------
-    A : Toeplitz or Toeplitz2D
-        Real and symmetric; with two levels, as `Toeplitz2D.symmetric` makes it.
+    A : Toeplitz or ToeplitzND
+        Real and symmetric; for a grid, as `ToeplitzND.symmetric` makes it.
     tail : (float, float), optional
         a[n] and a[n + 1], the next two coefficients of a one-level matrix: the paper's TTS2. By default
         zeros, its TTS1.

@@ -9,9 +9,10 @@ dies away.
 
 import numpy as np
 
+from toepfast._core.arrays import Vector
 from toepfast._products.toeplitz import toeplitz_times
+from toepfast._structures.multilevel import MultilevelStructure, middle_of, trimmed
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 from toepfast._vectors.blas1 import conjugate_reversal
 
 
@@ -23,17 +24,16 @@ def toeplitz_autocorrelation(A: ToeplitzStructure) -> ToeplitzStructure:
     return ToeplitzStructure.from_edges(g)
 
 
-def two_level_autocorrelation(A: TwoLevelStructure) -> TwoLevelStructure:
-    """The matrix with entries g[j - k], for j and k in two dimensions."""
-    support = A.support
-    reaches = [size // 2 for size in support.shape]
-    # The lags reach twice as far as the kernel. Correlate on an image that just holds them all.
-    correlation = TwoLevelStructure(np.pad(support[::-1, ::-1].conj(), [(3 * k, 3 * k) for k in reaches]))
-    image = np.pad(support, [(k, k) for k in reaches])
-    lags = correlation.times(image.reshape(-1)).reshape(image.shape)
-    lags = (lags + lags[::-1, ::-1].conj()) / 2
+def autocorrelation(t: Vector) -> Vector:
+    """g at all lags, centred, for a kernel t with any number of axes."""
+    every_lag = tuple(2 * size - 1 for size in t.shape)
+    correlation = MultilevelStructure(np.flip(t).conj(), (0,) * t.ndim, every_lag, t.shape)
+    lags = correlation.times(t.ravel()).reshape(every_lag)
+    hermitian: Vector = (lags + np.flip(lags).conj()) / 2
+    return hermitian
 
-    # Cut or pad each axis, at both ends, to the shape of A's kernel.
-    margins = [n - size for n, size in zip(A.image_shape, support.shape, strict=True)]
-    kept = lags[tuple(slice(-margin, margin) if margin < 0 else slice(None) for margin in margins)]
-    return TwoLevelStructure(np.pad(kept, [(max(margin, 0),) * 2 for margin in margins]))
+
+def multilevel_autocorrelation(A: MultilevelStructure) -> MultilevelStructure:
+    """The matrix with entries g[j - k], for points j and k of the input's grid."""
+    lags = autocorrelation(trimmed(A.entries, A.origin)[0])
+    return MultilevelStructure.of_kernel(lags, middle_of(lags), A.input_shape, A.input_shape)

@@ -33,6 +33,12 @@ def _invert(product: BlockCirculantProduct, sign: float = 1.0) -> _Inversion:
     )
 
 
+def invert_if_definite(product: BlockCirculantProduct) -> bool:
+    """Invert a Hermitian product in place. Returns whether it was positive definite, as it must be."""
+    found = _invert(product)
+    return found.least_pivot > 0 and found.inverse_norm < math.inf
+
+
 def embedded_inverse(A: BlockStructure) -> tuple[Product | None, HalfPlaneBounds]:
     """For a Hermitian A: the inverse of a block skew-circulant that embeds it, if that is definite.
 
@@ -60,5 +66,4 @@ def block_normal_inverse(A: BlockStructure, damp: float) -> Product | None:
     product = BlockCirculantProduct((A.shape[1],) * 2, (width, width), embedding.order, A.dtype)
     shift = max(damp, _LEAST_DAMP * norm(A.entries.ravel())) ** 2
     gram_spectra(embedding.spectra, height, width, embedding.doubles, shift, product.spectra)
-    found = _invert(product)
-    return product if found.least_pivot > 0 and found.inverse_norm < math.inf else None
+    return product if invert_if_definite(product) else None

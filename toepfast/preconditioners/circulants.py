@@ -15,7 +15,7 @@ c(A) stands for the optimal circulant of any square matrix: each wrapped diagona
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import singledispatch
-from typing import overload
+from typing import TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,14 +25,22 @@ from toepfast._core.arrays import COMPLEX, REAL, Vector, kernel_ready
 from toepfast._products.spectra import invert_or_refuse
 from toepfast._products.wrapping import add_ramp, split_column, wrap_diagonals
 from toepfast._structures.base import Structure
+from toepfast._structures.multilevel import MultilevelStructure
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 from toepfast._transforms.eigenvalues import column_from, spectrum_of
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import exponent_of, rescaled_inverse, times_power_of_two
 from toepfast.operators.circulant import Circulant
-from toepfast.operators.solvable import TOEPLITZ_KINDS, ConstantDiagonals, structure_of, wrong_kind
-from toepfast.operators.twolevel import Toeplitz2D
+from toepfast.operators.multilevel import ToeplitzND
+from toepfast.operators.solvable import (
+    TOEPLITZ_KINDS,
+    ConstantDiagonals,
+    operator_for,
+    structure_of,
+    wrong_kind,
+)
+
+_Grid = TypeVar("_Grid", bound=ToeplitzND)
 
 
 @contextmanager
@@ -60,7 +68,7 @@ _WEIGHTS = {
 
 
 @singledispatch
-def circulant_inverse(A: Structure, name: str) -> Circulant | Toeplitz2D:
+def circulant_inverse(A: Structure, name: str) -> Circulant | ToeplitzND:
     """The inverse of the circulant "strang", "optimal" or "rchan", for each kind of matrix."""
     raise wrong_kind(TOEPLITZ_KINDS, A.name)
 
@@ -78,23 +86,25 @@ def _one_level_inverse(A: ToeplitzStructure, name: str) -> Circulant:
 
 
 @circulant_inverse.register
-def _two_level_inverse(A: TwoLevelStructure, name: str) -> Toeplitz2D:
-    """Weight and wrap along both axes. The inverse of a two-level circulant is two-level Toeplitz too."""
-    exponent = exponent_of(A.entries.reshape(-1))
-    values = times_power_of_two(A.entries, -exponent).astype(COMPLEX)
-    for n in A.image_shape:  # each round transforms the first axis and moves it to the end
-        weighted = values.T * _WEIGHTS[name](n)
-        weighted[:, n:] += weighted[:, : n - 1]
-        values = spectrum_of(kernel_ready(weighted[:, n - 1 :], COMPLEX), 1)
+def _multilevel_inverse(A: MultilevelStructure, name: str) -> ToeplitzND:
+    """Weight and wrap along each axis. The inverse of a multilevel circulant is multilevel Toeplitz too."""
+    shape, exponent = A.require_one_shape(f"the {name} preconditioner"), exponent_of(A.entries.reshape(-1))
+    values = times_power_of_two(A.whole_kernel(), -exponent).astype(COMPLEX)
+    for n in shape:  # each round transforms the first axis and moves it to the end
+        weighted = np.moveaxis(values, 0, -1) * _WEIGHTS[name](n)
+        weighted[..., n:] += weighted[..., : n - 1]
+        values = spectrum_of(kernel_ready(weighted[..., n - 1 :], COMPLEX), 1)
     with _reporting(name):
-        invert_or_refuse(values.reshape(-1), A.is_hermitian, "two-level circulant")
-        for n in A.image_shape:
-            values = column_from(values.T, 1, n, COMPLEX)
+        invert_or_refuse(values.reshape(-1), A.is_hermitian, "multilevel circulant")
+        for n in shape:
+            values = column_from(np.moveaxis(values, 0, -1), 1, n, COMPLEX)
         period = values.real if A.dtype == REAL else values
-        kernel = np.pad(period, [(n - 1, 0) for n in A.image_shape], "wrap")
+        kernel = np.pad(period, [(n - 1, 0) for n in shape], "wrap")
         if A.is_hermitian:  # average it with its adjoint, so that it is exactly Hermitian too
-            kernel = (kernel + kernel[::-1, ::-1].conj()) / 2
-        return Toeplitz2D(rescaled_inverse(kernel.ravel(), exponent).reshape(kernel.shape))
+            kernel = (kernel + np.flip(kernel).conj()) / 2
+        entries = rescaled_inverse(kernel.ravel(), exponent).reshape(kernel.shape)
+    inverse: ToeplitzND = operator_for(MultilevelStructure.square(entries))
+    return inverse
 
 
 def _is_dense(A: object) -> bool:
@@ -118,15 +128,15 @@ def _nearest_column(dense: Vector) -> Vector:
 
 
 @overload
-def strang(A: Toeplitz2D) -> Toeplitz2D: ...
+def strang(A: _Grid) -> _Grid: ...
 @overload
 def strang(A: ConstantDiagonals) -> Circulant: ...
-def strang(A: ConstantDiagonals | Toeplitz2D) -> Circulant | Toeplitz2D:
+def strang(A: ConstantDiagonals | ToeplitzND) -> Circulant | ToeplitzND:
     """The inverse of Strang's circulant, which copies the central diagonals of A.
 
     Its first column is t[k] for k < n/2 and t[k - n] for k > n/2, with the mean of the two at n/2.
     It suits diagonals that decay fast, but can be indefinite or singular when A is positive definite.
-    Building and applying it take O(n log n) operations. A `Toeplitz2D` is treated so along both axes.
+    Building and applying it take O(n log n) operations. A `ToeplitzND` is treated so along each axis.
     See Strang (1986).
 
     Raises
@@ -144,14 +154,14 @@ def strang(A: ConstantDiagonals | Toeplitz2D) -> Circulant | Toeplitz2D:
 
 
 @overload
-def optimal(A: Toeplitz2D) -> Toeplitz2D: ...
+def optimal(A: _Grid) -> _Grid: ...
 @overload
 def optimal(A: ConstantDiagonals | ArrayLike) -> Circulant: ...
-def optimal(A: ConstantDiagonals | ArrayLike | Toeplitz2D) -> Circulant | Toeplitz2D:
+def optimal(A: ConstantDiagonals | ArrayLike | ToeplitzND) -> Circulant | ToeplitzND:
     """The inverse of T. Chan's circulant c(A), which is the nearest to A in the Frobenius norm.
 
     For a Toeplitz matrix its first column is ((n - k) t[k] + k t[k - n]) / n, and building it takes
-    O(n log n) operations; a `Toeplitz2D` is treated so along both axes. A may also be any dense square
+    O(n log n) operations; a `ToeplitzND` is treated so along each axis. A may also be any dense square
     matrix, in O(n^2). For Hermitian A its eigenvalues lie between those of A, so it is positive definite
     when A is. See T. Chan (1988).
 
@@ -173,15 +183,15 @@ def optimal(A: ConstantDiagonals | ArrayLike | Toeplitz2D) -> Circulant | Toepli
 
 
 @overload
-def rchan(A: Toeplitz2D) -> Toeplitz2D: ...
+def rchan(A: _Grid) -> _Grid: ...
 @overload
 def rchan(A: ConstantDiagonals) -> Circulant: ...
-def rchan(A: ConstantDiagonals | Toeplitz2D) -> Circulant | Toeplitz2D:
+def rchan(A: ConstantDiagonals | ToeplitzND) -> Circulant | ToeplitzND:
     """The inverse of R. Chan's circulant, which wraps all the diagonals of A around.
 
     Its first column is t[0], then t[k] + t[k - n]. It can be indefinite or singular when A is positive
-    definite. Building and applying it take O(n log n) operations. A `Toeplitz2D` is treated so along both
-    axes. See R. Chan (1989).
+    definite. Building and applying it take O(n log n) operations. A `ToeplitzND` is treated so along each
+    axis. See R. Chan (1989).
 
     Raises
     ------

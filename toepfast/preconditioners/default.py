@@ -17,11 +17,11 @@ from toepfast._products.base import Product
 from toepfast._structures.base import HalfPlaneBounds, NormBounds, Structure
 from toepfast._structures.block import BlockStructure
 from toepfast._structures.circulant import CirculantStructure
+from toepfast._structures.multilevel import MultilevelStructure
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 from toepfast.operators.foreign import as_product
 from toepfast.preconditioners import block_circulant
-from toepfast.preconditioners.autocorrelation import toeplitz_autocorrelation, two_level_autocorrelation
+from toepfast.preconditioners.autocorrelation import multilevel_autocorrelation, toeplitz_autocorrelation
 from toepfast.preconditioners.optimal_trigonometric import best_inverse, best_normal_inverse, diagonals_for
 from toepfast.preconditioners.padded_skew_circulant import PaddedInverse, embedded_inverse, padded_inverse
 
@@ -91,14 +91,16 @@ class _ForCirculant(_ForToeplitz):
         return super().make_product()
 
 
-@default_preconditioner.register(TwoLevelStructure)
-class _ForTwoLevels(DefaultPreconditioner):
+@default_preconditioner.register(MultilevelStructure)
+class _ForGrids(DefaultPreconditioner):
     """The best trigonometric one for a real and even kernel, and otherwise a padded skew-circulant."""
 
-    matrix: TwoLevelStructure
+    matrix: MultilevelStructure
 
     def make_product(self) -> Product | None:
         A = self.matrix
+        if not A.keeps_shape:
+            return None
         if A.is_real_and_even:
             diagonals = diagonals_for(A, ("dct2", "dst2", "dst1"), False)
             if min(d.min() for d in diagonals.values()) > 0:
@@ -144,9 +146,9 @@ def _normal_for_toeplitz(A: ToeplitzStructure, damp: float) -> Product | None:
 
 
 @default_normal_preconditioner.register
-def _normal_for_two_levels(A: TwoLevelStructure, damp: float) -> Product | None:
+def _normal_for_grids(A: MultilevelStructure, damp: float) -> Product | None:
     # On images a padded skew-circulant takes no more steps than the best transform, at half the cost.
-    return padded_inverse(two_level_autocorrelation(A).shifted(damp**2)).product
+    return padded_inverse(multilevel_autocorrelation(A).shifted(damp**2)).product
 
 
 default_normal_preconditioner.register(BlockStructure, block_circulant.block_normal_inverse)

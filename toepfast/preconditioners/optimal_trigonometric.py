@@ -19,13 +19,13 @@ from toepfast._core.arrays import Vector
 from toepfast._products.spectra import NEGLIGIBLE
 from toepfast._products.toeplitz import toeplitz_times
 from toepfast._structures.base import Structure
+from toepfast._structures.multilevel import MultilevelStructure
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 from toepfast.fft.transforms import dct
 from toepfast.operators.diagonalised import TRANSFORMS, TransformDiagonal, diagonal_in_basis, reciprocals
+from toepfast.operators.multilevel import ToeplitzND
 from toepfast.operators.solvable import TOEPLITZ_KINDS, ConstantDiagonals, structure_of, wrong_kind
-from toepfast.operators.twolevel import Toeplitz2D
-from toepfast.preconditioners.autocorrelation import two_level_autocorrelation
+from toepfast.preconditioners.autocorrelation import multilevel_autocorrelation
 
 
 class _Sums(NamedTuple):
@@ -131,14 +131,22 @@ def _on_one_level(A: ToeplitzStructure, names: Sequence[str], normal: bool) -> d
 
 
 @diagonals_for.register
-def _on_two_levels(A: TwoLevelStructure, names: Sequence[str], normal: bool) -> dict[str, Vector]:
+def _on_several_levels(A: MultilevelStructure, names: Sequence[str], normal: bool) -> dict[str, Vector]:
     """d is linear in A, so the one-level map is applied along each axis of the even part of the kernel."""
     _require_real(A)
-    kernel = (two_level_autocorrelation(A) if normal else A).entries.real
-    rows, columns = A.image_shape
-    even = kernel[rows - 1 :] + kernel[rows - 1 :: -1]
-    sums = _toeplitz_sums((even[:, columns - 1 :] + even[:, columns - 1 :: -1]) / 4)
-    return {name: _diagonal(_toeplitz_sums(_diagonal(sums, name).T), name).T for name in names}
+    square = multilevel_autocorrelation(A) if normal else A
+    shape = square.require_one_shape("a trigonometric preconditioner with normal=False")
+    even = square.whole_kernel().real
+    for n in shape:  # each round folds the first axis and moves it to the end
+        even = np.moveaxis(even[n - 1 :] + even[n - 1 :: -1], 0, -1) / 2
+
+    def along_each_axis(name: str) -> Vector:
+        d = even
+        for _ in shape:
+            d = np.moveaxis(_diagonal(_toeplitz_sums(d), name), -1, 0)
+        return d
+
+    return {name: along_each_axis(name) for name in names}
 
 
 def _floored(d: Vector) -> Vector:
@@ -178,7 +186,7 @@ def trigonometric_inverse(A: Structure, transform: str, normal: bool = False) ->
 
 
 def trigonometric(
-    A: ConstantDiagonals | Toeplitz2D, transform: str = "dct2", normal: bool = False
+    A: ConstantDiagonals | ToeplitzND, transform: str = "dct2", normal: bool = False
 ) -> TransformDiagonal:
     """The inverse of the matrix nearest to A, or to A'A, among those that a real transform diagonalises.
 
@@ -187,13 +195,13 @@ def trigonometric(
 
     Parameters
     ----------
-    A : Toeplitz or Toeplitz2D
+    A : Toeplitz or ToeplitzND
         Real. With `normal` it may be rectangular.
     transform : {"dct2", "dst2", "dct4", "dst4", "dst1"}
-        For two levels, it acts along both axes.
+        For a grid, it acts along each axis.
     normal : bool
-        Approximate A'A, for least squares and ``"cgnr"``. For two levels, A'A is replaced by the
-        convolution with the autocorrelation of the kernel, from which it differs near the edges of the image.
+        Approximate A'A, for least squares and ``"cgnr"``. For a grid, A'A is replaced by the
+        convolution with the autocorrelation of the kernel, from which it differs near the edges.
         Eigenvalues that are lost in rounding are raised to its level.
 
     Raises

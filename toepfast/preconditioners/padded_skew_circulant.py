@@ -15,20 +15,19 @@ skew-circulants, the first whose eigenvalues prove to lie in an open half plane 
 The matrix must be square, and scaled so that its largest entry lies between 2^-100 and 2^100.
 """
 
-from functools import singledispatch
+from functools import reduce, singledispatch
 from typing import NamedTuple
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
 from toepfast._products.base import Product
 from toepfast._products.convolution import ConvolutionProduct, fast_skew_size
+from toepfast._products.helical import HelicalProduct, Helix
 from toepfast._products.spectra import NEGLIGIBLE, invert_eigenvalues
-from toepfast._products.two_level import HelicalProduct
 from toepfast._products.wrapping import wrap_diagonals
 from toepfast._structures.base import HalfPlaneBounds, Structure
+from toepfast._structures.multilevel import MultilevelStructure, middle_of
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 
 #: Cutting the diagonals off at t[n - 1] changes each eigenvalue of the embedding by about |t[n - 1]|. The
 #: embedding is used if that is at most this share of the least eigenvalue. The share is empirical.
@@ -79,18 +78,13 @@ def _on_one_level(A: ToeplitzStructure, slope: float) -> tuple[Product, Convolut
 
 
 @_weighted_skew_circulant.register
-def _on_two_levels(A: TwoLevelStructure, slope: float) -> tuple[Product, ConvolutionProduct]:
-    def weights(axis: int) -> Vector:
-        length = A.support.shape[axis]
-        distances = np.abs(np.arange(length) - length // 2)
-        ramp: Vector = np.minimum(1, slope * (1 - distances / A.image_shape[axis]))
-        return ramp
-
-    height, pitch = map(padded_size, A.image_shape)
-    helical = HelicalProduct(
-        A.support * np.outer(weights(0), weights(1)), A.image_shape, pitch, height * pitch
-    )
-    return helical, helical.inner
+def _on_several_levels(A: MultilevelStructure, slope: float) -> tuple[Product, ConvolutionProduct]:
+    shape, middle = A.input_shape, middle_of(A.support)
+    distances = (np.abs(np.arange(-reach, reach + 1)) / n for reach, n in zip(middle, shape, strict=True))
+    weights = reduce(np.multiply.outer, [np.minimum(1, slope * (1 - share)) for share in distances])
+    helix = Helix.holding([padded_size(n) for n in shape], A.dtype)
+    convolution = helix.convolution(A.support * weights, middle)
+    return HelicalProduct(helix, convolution, (shape, shape)), convolution
 
 
 def padded_inverse(A: Structure) -> PaddedInverse:

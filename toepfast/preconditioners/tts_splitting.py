@@ -9,16 +9,16 @@ from toepfast._core.arguments import check_shift
 from toepfast._products.spectra import NEGLIGIBLE
 from toepfast._structures.base import Structure
 from toepfast.operators.diagonalised import Combination, product_of_operators, sum_of_operators
+from toepfast.operators.multilevel import ToeplitzND
 from toepfast.operators.solvable import ConstantDiagonals, structure_of
 from toepfast.operators.splittings import SPLITTABLE, TrigSplitting, part_diagonals, split_structure
-from toepfast.operators.twolevel import Toeplitz2D
 
 # The default shift of the sum, as a share of the largest eigenvalue of a part. With two parts it only has to
 # keep them definite.
 _SHIFT_OF_TWO_PARTS = 1e-12
 
 # With four parts, 1e-4 |A| measured best. Each part holds a quarter of the symbol, hence the factor 4.
-_SHIFT_OF_FOUR_PARTS = 4e-4
+_SHIFT_OF_MORE_PARTS = 4e-4
 
 
 def _signed_range(splitting: TrigSplitting) -> tuple[float, float, float]:
@@ -41,7 +41,7 @@ def balanced_shift(splitting: TrigSplitting) -> float:
 def _small_shift(splitting: TrigSplitting) -> float:
     """Next to no shift, but enough to make the parts definite."""
     sign, low, high = _signed_range(splitting)
-    share = _SHIFT_OF_TWO_PARTS if len(splitting.parts) == 2 else _SHIFT_OF_FOUR_PARTS
+    share = _SHIFT_OF_TWO_PARTS if len(splitting.parts) == 2 else _SHIFT_OF_MORE_PARTS
     return sign * max(share * high, -2 * low)
 
 
@@ -63,7 +63,7 @@ def tts_inverse(
 
 
 def tts(
-    A: ConstantDiagonals | Toeplitz2D,
+    A: ConstantDiagonals | ToeplitzND,
     shift: float | None = None,
     *,
     tail: ArrayLike | None = None,
@@ -75,7 +75,7 @@ def tts(
 
     Parameters
     ----------
-    A : Toeplitz or Toeplitz2D
+    A : Toeplitz or ToeplitzND
     shift : float, optional
         By default the sum takes next to none, but enough to make the parts definite.
     tail : (float, float), optional

@@ -42,6 +42,8 @@ NARROW_BAND = 16
 LARGEST_WITHOUT_NULL_SEARCH = 4096
 #: The double-double steps visit at most this many entries in all, which takes a few seconds.
 MOST_DOUBLE_DOUBLE_ENTRIES = 2**33
+#: `deconvolve` keeps at most so many numbers, which is 0.5 GiB, to precondition the margin along one axis.
+MOST_MARGIN_ENTRIES = 2**26
 #: The basis of GMRES holds this many numbers, so up to n = 2048 it never restarts; but always so many
 #: vectors, since shorter cycles stall too easily.
 BASIS_ENTRIES, SHORTEST_CYCLE = 2**22, 30
@@ -76,6 +78,10 @@ INNER_CG_STEPS, INNER_GMRES_STEPS = 300, 60
 CHEAP_STEP_ORDER = 1024
 #: Up to this order a probe gets the steps for the least chance of a miss: people try millions of these.
 CHEAP_PROBE_ORDER = 256
+#: Where its preconditioner does not know the edges, or the gaps, the steps of `deconvolve` grow as
+#: 1 / sqrt(weight). So for such edges it chooses no weight below the first figure, at which a photograph
+#: takes about 700 steps; and with gaps none that a trial predicts to take more steps than the second.
+LEAST_WEIGHT_WITHOUT_MARGINS, STEPS_WITH_GAPS = 1e-5, 1000
 
 # Choices between routes
 

@@ -179,8 +179,8 @@ class Factorization:
         """The solution of A X = B, for B of shape (n,) or (n, k), in O(n log n) operations a column.
 
         Each column is refined to a backward error of at most 1e-14, or `ConvergenceError` is raised. A Dask
-        array gives a Dask array, with a task for each block of columns. For a `Toeplitz2D`, B may be an
-        image.
+        array gives a Dask array, with a task for each block of columns. For a `ToeplitzND`, B may be a
+        grid.
 
         Examples
         --------
@@ -198,7 +198,7 @@ class Factorization:
         rhs = self._matrix.flatten(given, "B")
         if rhs is not given:  # an image
             check_finite(given, "B")
-            return Factorization.solve(self, rhs).reshape(given.shape)
+            return Factorization.solve(self, rhs).reshape(self._matrix.solution_shape(given))
         if (compiled := self._solve_compiled(rhs)) is not None:  # which proves B finite
             return compiled[0]
         check_finite(rhs, "B")
@@ -436,7 +436,7 @@ def factorize(A: SolvableOperator, method: str = "auto") -> Factorization:
 
     Parameters
     ----------
-    A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz or Toeplitz2D
+    A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz, Toeplitz2D or ToeplitzND
     method : {"auto", "levinson", "superfast", "pivoted"}
         As in `solve`.
 

@@ -10,29 +10,18 @@ from toepfast._structures.base import Structure, as_blockwise
 from toepfast.operators.solvable import SolvableOperator, structure_of
 from toepfast.preconditioners.banded_normal import band_of
 from toepfast.preconditioners.choice import PreconditionerArgument
-from toepfast.solvers.driver.fallback import Driver
+from toepfast.solvers.driver.fallback import AnyRankDriver
 from toepfast.solvers.driver.problem import SOLVABLE_KINDS, Problem, check_options, fits, solution_from
-from toepfast.solvers.framework.convergence import IterationState
 from toepfast.solvers.framework.inverse import Inverse
 from toepfast.solvers.framework.method import nonsingular_inverse
-from toepfast.solvers.framework.route import Attempt, FallbackChain, Request, Trace, first_answer
+from toepfast.solvers.framework.route import FallbackChain, Request, Trace, first_answer
 from toepfast.solvers.least_squares.normal_equations import LeastSquaresSystem
 from toepfast.solvers.least_squares.routes import Work
 from toepfast.solvers.least_squares.work_budget import LeastSquaresCase, WorkBudget
 from toepfast.solvers.messages import Caller
 from toepfast.solvers.methods import FACTORIZE_METHODS, LSTSQ_METHODS
 from toepfast.solvers.plans import lstsq_fast_paths
-from toepfast.solvers.result import Solution, Status
-
-
-class _AnyRankDriver(Driver):
-    """Every matrix has a pseudo-inverse, so none counts as singular."""
-
-    def _suspicion_after_success(self, attempt: Attempt, steps_taken: int) -> None:
-        return None
-
-    def _conclude(self, status: Status, attempt: Attempt, state: IterationState) -> Status:
-        return super()._conclude(status, attempt, state) if status is Status.CONVERGED else status
+from toepfast.solvers.result import Solution
 
 
 def _inverse_of(A: Structure) -> Inverse | None:
@@ -88,12 +77,12 @@ def lstsq(
 
     Parameters
     ----------
-    A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz or Toeplitz2D
+    A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz, Toeplitz2D or ToeplitzND
         Of any shape (m, n).
-    b : array_like, shape (m,) or (m, k), or an image
+    b : array_like, shape (m,) or (m, k), or a grid
     damp : float
-        Tikhonov's parameter. An ill-posed problem, such as deblurring, needs one: about the noise in b over
-        the typical size of x.
+        Tikhonov's parameter. An ill-posed problem needs one, and the best depends on both the noise and the
+        spectrum of x. To undo a blur, use `deconvolve`, which chooses a weight and allows for the edges.
     method : {"auto", "cgnr"}
         ``"cgnr"`` only iterates. So does ``"auto"`` when it is given `rtol`, `maxiter`, `callback` or
         `preconditioner`, unless the iteration fails. To regularise by stopping at `maxiter`, also pass
@@ -148,4 +137,4 @@ def lstsq(
         system, request, WorkBudget(system, case, method == "auto" and case.may_drop_iterations), _inverse_of
     )
     plan = LSTSQ_METHODS.records[method][Structure].plan(case)
-    return problem.solve(_AnyRankDriver, system, FallbackChain(plan, work, request, trace))
+    return problem.solve(AnyRankDriver, system, FallbackChain(plan, work, request, trace))

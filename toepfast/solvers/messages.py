@@ -21,6 +21,7 @@ class Caller(Enum):
     FACTORIZE = auto()
     #: `solve_toeplitz` and `solve_toeplitz_batch`.
     DROP_IN = auto()
+    DECONVOLVE = auto()
 
 
 _CAUSES = {
@@ -45,6 +46,7 @@ _REGULARISE = {
     Caller.LSTSQ: "A larger damp regularises it",
     Caller.FACTORIZE: "lstsq(A, b, damp=...) regularises it",
     Caller.DROP_IN: "With A = Toeplitz(c, r), lstsq(A, b, damp=...) regularises it",
+    Caller.DECONVOLVE: "A larger weight regularises it",
 }
 
 _ADVICE_FOR_ALL = {
@@ -74,6 +76,7 @@ _ADVICE = {
     },
     Caller.FACTORIZE: {Status.INDEFINITE: "Use method='auto' or 'pivoted'"},
     Caller.DROP_IN: {},
+    Caller.DECONVOLVE: {},
 }
 
 

@@ -8,7 +8,7 @@ from toepfast.solvers import plans
 from toepfast.solvers.framework.method import Method, MethodTable, Option, alone, needs_hermitian
 from toepfast.solvers.least_squares.cgls import CGNR
 from toepfast.solvers.stationary.cscs import CSCS, CSCS_DCT, CSCS_FFT
-from toepfast.solvers.stationary.tts import TTS, TWO_LEVEL_TTS
+from toepfast.solvers.stationary.tts import MULTILEVEL_TTS, TTS
 from toepfast.solvers.stationary.two_step import AHSS, PSS, SGS
 
 
@@ -24,7 +24,7 @@ SOLVE_METHODS = MethodTable(
     _named("cg", Structure, options=_PRECONDITIONER, unmet_need=needs_hermitian),
     _named("gmres", Structure, options=_PRECONDITIONER),
     Method(name="cgnr", structure=Structure, options=_PRECONDITIONER, plan=alone(CGNR)),
-    *(CSCS, CSCS_DCT, CSCS_FFT, TTS, TWO_LEVEL_TTS, PSS, AHSS, SGS),
+    *(CSCS, CSCS_DCT, CSCS_FFT, TTS, MULTILEVEL_TTS, PSS, AHSS, SGS),
     *_DIRECT,
 )
 

@@ -452,3 +452,14 @@ def _second_preconditioning(
     # With damping the solution is unique, so a caller who watches the iterates loses nothing by the change.
     may_change = case.is_damped or not case.wants_iterates
     return least_squares.BY_SCHUR, max(steps, costs.FEWEST_STEPS_BEFORE_SUPERFAST) if may_change else None
+
+
+# deconvolve
+
+
+@_planned
+def deconvolution_plan(has_free_edges: bool) -> Routes:
+    """The plan of `deconvolve` where there is no closed form."""
+    with_margins = Route("CGLS, preconditioned for the margin", "cgnr", lambda it, _: it.with_margins())
+    yield from _if(has_free_edges, with_margins)
+    yield Route("CGLS, preconditioned for the interior", "cgnr", lambda it, _: it.without_margins())

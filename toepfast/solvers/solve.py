@@ -27,6 +27,7 @@ from toepfast.solvers.result import Solution
 
 def _by_fast_path(A: Structure, given: Vector, rtol: float | None, trace: Trace) -> Solution | None:
     b = A.flatten(given, "b") if A.kind is Kind.GRID else given
+    grid_shape = None if b is given else A.solution_shape(given)
     if not fits(b, A):
         return None
     if A.kind is not Kind.TOEPLITZ:
@@ -37,7 +38,7 @@ def _by_fast_path(A: Structure, given: Vector, rtol: float | None, trace: Trace)
     method, answer = first_answer(plan, trace, A.scaled(0, b.dtype) if plan and is_complex else A, b, rtol)
     if answer is None:
         return None
-    shaped = answer if b.shape == given.shape else answer._replace(x=answer.x.reshape(given.shape))
+    shaped = answer if grid_shape is None else answer._replace(x=answer.x.reshape(grid_shape))
     return solution_from(shaped, method, trace)
 
 
@@ -63,10 +64,10 @@ def solve(
 
     Parameters
     ----------
-    A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz or Toeplitz2D
+    A : Toeplitz, Circulant, SkewCirculant, Hankel, BlockToeplitz, Toeplitz2D or ToeplitzND
         A square matrix. A Hankel system is solved as the Toeplitz system with its rows reversed.
     b : array_like, shape (n,) or (n, k)
-        One right-hand side, or k. For a `Toeplitz2D`, b and so x may be images, also with channels last.
+        One right-hand side, or k. For a `ToeplitzND`, b and so x may be grids, also with channels last.
     method : str
         ``"auto"`` picks by structure and cost, and goes on to another method if one fails. The others run
         alone: Krylov methods ``"cg"``, ``"gmres"`` and ``"cgnr"``; splitting iterations ``"cscs"``,

@@ -208,6 +208,17 @@ SINGULAR_DAMP, SINGULAR_BANDED_DAMP = 1e-4, 1e-7
 #: A sketch holds all of A if so many of its singular values are negligible. Each makes a miss 10 times rarer.
 SPARE_VECTORS = 8
 
+# Deconvolution. Its weights here are for a kernel whose moduli add up to 1.
+
+#: The iteration's `rtol` is this times the least eigenvalue, which is mostly the weight. The largest error
+#: of x is then about this share of its size: far below a step of 8 bits, and below the noise at that weight.
+DECONVOLUTION_ERROR = 1e-4
+#: Below this weight that `rtol` is lost in rounding, so the result comes with a warning.
+LEAST_ACCURATE_WEIGHT = BACKWARD_ERROR / DECONVOLUTION_ERROR
+#: The range of a weight that is chosen from the data. The first suits noise of about 1e-5 of their range, and
+#: the second smooths over a thousand samples.
+CHOSEN_WEIGHTS = 1e-8, 1e6
+
 # Cholesky factors and Gaussian series, which must be about as accurate as dense Cholesky. All by trial.
 
 #: Up to this sensitivity and this lower bound on the condition, Schur's steps need no double-double.

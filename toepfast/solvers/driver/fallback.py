@@ -283,6 +283,16 @@ class Driver:
         return solution, worst
 
 
+class AnyRankDriver(Driver):
+    """For least squares. Every matrix has a pseudo-inverse, so none counts as singular."""
+
+    def _suspicion_after_success(self, attempt: Attempt, steps_taken: int) -> None:
+        return None
+
+    def _conclude(self, status: Status, attempt: Attempt, state: IterationState) -> Status:
+        return super()._conclude(status, attempt, state) if status is Status.CONVERGED else status
+
+
 def as_fast_path(route: Route) -> Route:
     """An iteration that comes before a fast path must be one too. It declines what would need a warning."""
     plan, gate = (route._replace(name="", gate=None),), route.gate

@@ -19,7 +19,7 @@ from toepfast.solvers.messages import Caller, explain, warn
 from toepfast.solvers.result import ConvergenceError, Solution, Status
 
 #: For errors: the matrices that `solve` and `lstsq` take.
-SOLVABLE_KINDS = "a Toeplitz, BlockToeplitz, Toeplitz2D, Hankel or (Skew)Circulant"
+SOLVABLE_KINDS = "a Toeplitz, BlockToeplitz, Toeplitz2D, ToeplitzND, Hankel or (Skew)Circulant"
 
 _SUCCESS = explain(Status.CONVERGED, Caller.SOLVE)
 
@@ -95,7 +95,8 @@ class Problem:
         """Run the attempts, and warn. Each x comes in the user's shape, in a callback or an error too."""
         options, callback = self._options, self._options.callback
         if callback is not None and self._x_shape != self._flat_x_shape:
-            options = options._replace(callback=lambda x: callback(x.reshape(self._x_shape[:2])))
+            grid = self._x_shape[:-1] if self._b.ndim == 2 else self._x_shape
+            options = options._replace(callback=lambda x: callback(x.reshape(grid)))
         driver = driver_class(system, chain, options)
         try:
             solution = self._reshaped(driver.solve(self._b, self._x0))

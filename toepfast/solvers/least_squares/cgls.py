@@ -44,9 +44,16 @@ _QUIET_STEPS = 3
 class _Recurrence:
     """The vectors and numbers of the step above, which works on the state's x and r."""
 
-    def __init__(self, adjoint: Product, damp: float, preconditioner: Product | None, state: IterationState):
+    def __init__(
+        self,
+        adjoint: Product,
+        preconditioner: Product | None,
+        state: IterationState,
+        damp: float = 0.0,
+        penalty: Product | None = None,
+    ) -> None:
         self._adjoint = adjoint
-        self._damp = damp
+        self._damp, self._penalty = damp, penalty
         self._preconditioner = preconditioner
         self._state = state
         self.s = np.empty_like(state.x)
@@ -57,16 +64,17 @@ class _Recurrence:
 
     def _measure(self) -> None:
         x, r = self._state.x, self._state.r
-        self.s_norm = norm(normal_equations.gradient(self._adjoint, self._damp, r, x, self.s))
         self.x_norm = norm(x)
-        self.misfit_norm = math.hypot(norm(r), self._damp * self.x_norm)
+        pull, size = normal_equations.penalised(self._penalty, x, self.x_norm)
+        self.s_norm = norm(normal_equations.gradient(self._adjoint, self._damp, r, pull, self.s))
+        self.misfit_norm = math.hypot(norm(r), self._damp * size)
 
     def turn(self) -> Status | None:
         """Find p and q. Returns the obstacle to a step along them, if there is one."""
         self.rho = normal_equations.update_direction(self._preconditioner, self.s, self.p, self.rho)
         self._state.product.apply(self.p, self._q)
         self.p_norm = norm(self.p)
-        damped = self._damp * self.p_norm
+        damped = self._damp * normal_equations.penalised(self._penalty, self.p, self.p_norm)[1]
         self.curvature: float = blas1.dot(self._q, self._q) + damped * damped
         if not math.isfinite(self.rho + self.curvature):
             return Status.BREAKDOWN
@@ -84,7 +92,7 @@ class _Recurrence:
 
 def _square_cycle(adjoint: Product, preconditioner: Product | None, state: IterationState) -> Status | None:
     """For A x = b: take steps until the state ends the cycle, or r can fall no further."""
-    steps = _Recurrence(adjoint, 0.0, preconditioner, state)
+    steps = _Recurrence(adjoint, preconditioner, state)
     quiet_steps = 0
     while quiet_steps < _QUIET_STEPS:
         if (obstacle := steps.turn()) is not None:
@@ -140,7 +148,7 @@ class _Checkpoint:
 
 def cgls_cycle(preconditioner: Product | None, state: normal_equations.LeastSquaresState) -> Status | None:
     """Take steps until the state ends the cycle, or x has settled."""
-    steps = _Recurrence(state.adjoint, state.damp, preconditioner, state)
+    steps = _Recurrence(state.adjoint, preconditioner, state, state.damp, state.penalty)
     state.has_settled = _is_orthogonal(steps, state)
     checkpoint: _Checkpoint | None = None
     quiet_steps = 0

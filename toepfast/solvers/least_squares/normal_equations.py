@@ -5,6 +5,8 @@
 Their residual is the gradient s = A* r - damp^2 x, with r = b - A x. This file has the system, the test of
 success and the preconditioners for them. `cgls` and `least_norm` have the iterations.
 
+`deconvolve` has a *penalty* x* P x in place of |x|^2, and so P for I. Only CGLS with `rtol` takes one.
+
 A singular value sigma contributes only sigma^2 times its part of the error to s, and a null vector nothing.
 So a small s does not show that x is the pseudo-inverse's answer. Each method must also *vouch* for x, or
 else say what its doubt is.
@@ -63,6 +65,15 @@ def gradient(adjoint: Product, damp: float, r: Vector, x: Vector, out: Vector) -
     return out
 
 
+def penalised(penalty: Product | None, x: Vector, x_norm: float) -> tuple[Vector, float]:
+    """P x and sqrt(x* P x). None stands for P = I."""
+    if penalty is None:
+        return x, x_norm
+    image = np.empty_like(x)
+    penalty.apply(x, image)
+    return image, math.sqrt(max(blas1.dot(x, image), 0.0))
+
+
 def update_direction(preconditioner: Product | None, s: Vector, p: Vector, previous_rho: float) -> float:
     """CG's z = M s, rho = s* z and p = z + (rho / previous_rho) p. Returns rho."""
     z = s
@@ -93,6 +104,7 @@ class LeastSquaresState(IterationState):
     null_gain: float
     #: Whether further steps would change x by no more than rounding does.
     has_settled: bool = False
+    penalty: Product | None = None
 
     def __post_init__(self) -> None:
         self.x = aligned(self.unknowns, self.b.dtype)
@@ -125,9 +137,11 @@ class LeastSquaresState(IterationState):
     def recompute(self) -> None:
         self.product.apply(self.x, self.r)
         blas1.xpay(self.b, -1.0, self.r)
-        s = gradient(self.adjoint, self.damp, self.r, self.x, np.empty_like(self.x))
-        self._set_measured_norms(norm(s), norm(self.x))
-        self.misfit_norm = math.hypot(norm(self.r), self.damp * self.x_norm)
+        x_norm = norm(self.x)
+        pull, size = penalised(self.penalty, self.x, x_norm)
+        s = gradient(self.adjoint, self.damp, self.r, pull, np.empty_like(self.x))
+        self._set_measured_norms(norm(s), x_norm)
+        self.misfit_norm = math.hypot(norm(self.r), self.damp * size)
 
     def _residual_scale(self, x_norm: float) -> float:
         return self.matrix_norm * self.data_size(x_norm)
@@ -221,6 +235,9 @@ class LeastSquaresSystem(ScaledSystem[Structure]):
     #: therefore e plus twice this.
     excess_of_damp = 0
 
+    #: The product with P, unless that is I.
+    penalty: Product | None = None
+
     @classmethod
     def damped(cls, A: Structure, dtype: np.dtype, damp: float) -> LeastSquaresSystem:
         """The system for a user's matrix, and a damp of any size."""
@@ -271,6 +288,7 @@ class LeastSquaresSystem(ScaledSystem[Structure]):
             damp=self.damp,
             undamped_norm=self._undamped_norm,
             null_gain=self.cutoff * self.norm,
+            penalty=self.penalty,
         )
 
     @property

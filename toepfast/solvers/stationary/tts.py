@@ -6,11 +6,11 @@ For a real symmetric A = T_C + T_S, as `toepfast.operators.splittings` splits it
 
 A sweep takes four transforms. It converges for every alpha > 0 if both parts are positive definite.
 
-For a two-level matrix it becomes Douglas-Rachford splitting, in its consensus form.
-A is the sum of the four parts A[i] of `toepfast.operators.splittings`. Each has its own copy z[i] of the
+For a matrix of d levels it becomes Douglas-Rachford splitting, in its consensus form.
+A is the sum of the 2^d parts A[i] of `toepfast.operators.splittings`. Each has its own copy z[i] of the
 iterate:
 
-    y[i] = (alpha I + A[i])^-1 (alpha z[i] + b / 4),    x = mean(y),    z[i] += omega (2 x - mean(z) - y[i]).
+    y[i] = (alpha I + A[i])^-1 (alpha z[i] + b / 2^d),   x = mean(y),   z[i] += omega (2 x - mean(z) - y[i]).
 
 It converges for every alpha > 0 if no part is indefinite. A cyclic sweep through the parts needs a large
 alpha for that, and Douglas's product form can diverge.
@@ -19,8 +19,8 @@ alpha for that, and Douglas's product form can diverge.
 import numpy as np
 
 from toepfast._core.arrays import Vector
+from toepfast._structures.multilevel import MultilevelStructure
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast._structures.two_level import TwoLevelStructure
 from toepfast._vectors import blas1
 from toepfast.operators.base import product_of
 from toepfast.operators.splittings import split_structure
@@ -65,9 +65,9 @@ _RELAXATION = 1.8
 
 
 class DouglasRachford(Splitting):
-    """A sweep takes eight two-dimensional transforms."""
+    """A sweep takes two transforms of the grid for each part."""
 
-    def __init__(self, A: TwoLevelStructure, parameters: Parameters) -> None:
+    def __init__(self, A: MultilevelStructure, parameters: Parameters) -> None:
         super().__init__(A)
         self._splitting = split_structure(A, parameters.tail)
         self._alpha = parameters.shift or balanced_shift(self._splitting) or 1.0
@@ -100,6 +100,6 @@ class DouglasRachford(Splitting):
         return None
 
 
-TWO_LEVEL_TTS = splitting_method(
-    "tts", TwoLevelStructure, DouglasRachford, Option.SHIFT, Option.TAIL, unmet_need=needs_real
+MULTILEVEL_TTS = splitting_method(
+    "tts", MultilevelStructure, DouglasRachford, Option.SHIFT, Option.TAIL, unmet_need=needs_real
 )
