@@ -29,11 +29,6 @@ from toepfast._runtime.memory import aligned
 Shape: TypeAlias = tuple[int, ...]
 
 
-def corner(shape: Sequence[int]) -> tuple[slice, ...]:
-    """The index of the leading part of an array that has this shape."""
-    return tuple(map(slice, shape))
-
-
 class Helix(NamedTuple):
     """How a grid lies in a skew-circulant of a fast `order`. All axes but the first have `pitches`."""
 
@@ -83,12 +78,28 @@ class Helix(NamedTuple):
         """The product with that skew-circulant."""
         return ConvolutionProduct(self.column(kernel, origin))
 
-    def lay(self, grids: Vector, sequences: Vector) -> None:
-        """Copy a stack of grids into the start of as many rows, and clear the gaps between their points."""
-        padded = sequences.reshape(len(grids), -1, *self.pitches)
-        for axis in range(1, grids.ndim):
-            padded[(*corner(grids.shape[:axis]), slice(grids.shape[axis], None))] = 0
-        padded[corner(grids.shape)] = grids
+
+class Placement:
+    """Where the points of a grid of this shape lie, in each row of a stack of sequences."""
+
+    def __init__(self, helix: Helix, shape: Shape) -> None:
+        self.shape = shape
+        #: The entries from the first point to the last, and those that whole rows and planes take.
+        self.length, self.size = helix.length_of(shape), shape[0] * helix.strides[0]
+        self._padded = -1, *helix.pitches
+        self._points = slice(None), *map(slice, shape)
+        self._gaps = [(*self._points[: 1 + axis], slice(side, None)) for axis, side in enumerate(shape)]
+
+    def of(self, sequences: Vector, count: int = 1) -> Vector:
+        """The grids, as a view."""
+        return sequences.reshape(count, *self._padded)[self._points]
+
+    def lay(self, grids: Vector, sequences: Vector, count: int = 1) -> None:
+        """Copy the grids in, and clear all other entries."""
+        padded = sequences.reshape(count, *self._padded)
+        for gap in self._gaps:
+            padded[gap] = 0
+        padded[self._points] = grids
 
 
 class HelicalProduct(Product):
@@ -100,10 +111,8 @@ class HelicalProduct(Product):
     def __init__(self, helix: Helix, inner: ConvolutionProduct, shapes: tuple[Shape, Shape]) -> None:
         #: The product on the padded sequence, which holds the spectrum.
         self.inner = inner
-        self._helix = helix
-        self._shapes = shapes
-        self._lengths = [helix.length_of(shape) for shape in shapes]
-        self._size = max(shape[0] for shape in shapes) * helix.strides[0]
+        self._output, self._input = (Placement(helix, shape) for shape in shapes)
+        self._size, self._order = max(self._output.size, self._input.size), helix.order
 
     @staticmethod
     def exact(kernel: Vector, origin: Shape, shapes: tuple[Shape, Shape]) -> HelicalProduct:
@@ -112,24 +121,22 @@ class HelicalProduct(Product):
         return HelicalProduct(helix, helix.convolution(kernel, origin), shapes)
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
-        (output_shape, input_shape), helix = self._shapes, self._helix
-        y_length, x_length = self._lengths
+        of_y, of_x = self._output, self._input
         if count == 1:
             sequences = self.inner.room_beside_scratch(self._size)
-            helix.lay(xs.reshape(1, *input_shape), sequences)
-            self.inner.apply(sequences[:x_length], sequences[:y_length])
+            of_x.lay(xs.reshape(of_x.shape), sequences)
+            self.inner.apply(sequences[: of_x.length], sequences[: of_y.length])
         else:
-            check_batch(xs, ys, count, (math.prod(output_shape), math.prod(input_shape)))
+            check_batch(xs, ys, count, (math.prod(of_y.shape), math.prod(of_x.shape)))
             sequences = aligned(count * self._size, xs.dtype)
-            helix.lay(xs.reshape(count, *input_shape), sequences)
+            of_x.lay(xs.reshape(count, *of_x.shape), sequences, count)
             # The last row of a grid needs no gap after it, and the order may have no room for one.
-            used = sequences.reshape(count, -1)[:, : min(self._size, helix.order)]
+            used = sequences.reshape(count, -1)[:, : self._order]
             vectors = used.reshape(-1)
             self.inner.apply(vectors, vectors, count)
             if used.size < sequences.size:
                 used[:] = vectors.reshape(count, -1)
-        padded = sequences.reshape(count, -1, *helix.pitches)
-        ys.reshape(count, *output_shape)[:] = padded[corner((count, *output_shape))]
+        ys.reshape(count, *of_y.shape)[:] = of_y.of(sequences, count)
 
 
 class WithAxisFirst(Product):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import neg, sub
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from toepfast._structures.toeplitz import as_scalar_matrix
 from toepfast._vectors import blas1
 
 
-def window(a: Vector, firsts: Sequence[int], shape: Sequence[int]) -> Vector:
+def _window(a: Vector, firsts: Sequence[int], shape: Sequence[int]) -> Vector:
     """A new array of this shape that holds a[firsts + i] at i, and zeros outside a. It must overlap a."""
     sources = []
     targets = []
@@ -37,13 +38,19 @@ def middle_of(kernel: Vector) -> Shape:
     return tuple((size - 1) // 2 for size in kernel.shape)
 
 
+def _extent(back: int, forward: int) -> int:
+    return back + 1 + forward
+
+
 def _between(kernel: Vector, origin: Shape, back: Sequence[int], forward: Sequence[int]) -> Vector:
     """The entries for the shifts from -back to forward, as a new array."""
-    return window(kernel, np.subtract(origin, back).tolist(), (np.add(back, forward) + 1).tolist())
+    return _window(kernel, list(map(sub, origin, back)), list(map(_extent, back, forward)))
 
 
 def trimmed(kernel: Vector, origin: Shape) -> tuple[Vector, Shape]:
     """The smallest part of a kernel that holds its origin and all nonzero entries, and the origin in that."""
+    if kernel.item(0) and kernel.item(-1):  # two opposite corners touch every face
+        return kernel, origin
     nonzero, axes = kernel != 0, range(kernel.ndim)
     nonzero[origin] = True
     used = [np.flatnonzero(nonzero.any(axis=tuple(other for other in axes if other != a))) for a in axes]
@@ -52,24 +59,26 @@ def trimmed(kernel: Vector, origin: Shape) -> tuple[Vector, Shape]:
 
 
 def centred(kernel: Vector, origin: Shape) -> Vector:
-    """The smallest kernel that has the same nonzero entries, and its origin in the very middle."""
+    """The smallest kernel with the same nonzero entries and its origin in the middle. It may be a view."""
     part, origin = trimmed(kernel, origin)
     reach = [max(zero, size - 1 - zero) for zero, size in zip(origin, part.shape, strict=True)]
-    return _between(part, origin, reach, reach)
+    return (
+        part if part.size == math.prod(map(_extent, reach, reach)) else _between(part, origin, reach, reach)
+    )
 
 
 def is_even(kernel: Vector) -> bool:
     """Whether reversing any one axis leaves a centred kernel as it is."""
-    return all(np.array_equal(kernel, np.flip(kernel, axis)) for axis in range(kernel.ndim))
+    return all((kernel == np.flip(kernel, axis)).all() for axis in range(kernel.ndim))
 
 
 def _by_points(output_shape: Shape, input_shape: Shape, kernel: Vector) -> Vector:
-    """A view of the last axes of a whole kernel, with an axis for each of the two grids' in their place."""
+    """A view of a whole kernel in C order, whose last axes are replaced by those of both grids."""
     count = kernel.ndim - len(input_shape)
     steps = kernel.strides[count:]
-    start = kernel[(slice(None),) * count + tuple(slice(side - 1, None) for side in input_shape)]
-    shape = *kernel.shape[:count], *output_shape, *input_shape
-    return np.lib.stride_tricks.as_strided(start, shape, (*kernel.strides, *(-step for step in steps)))
+    start = sum((side - 1) * step for side, step in zip(input_shape, steps, strict=True))
+    shape, strides = (*kernel.shape[:count], *output_shape, *input_shape), (*kernel.strides, *map(neg, steps))
+    return np.ndarray(shape, kernel.dtype, kernel, start, strides)
 
 
 class MultilevelStructure(BlockwiseStructure):
@@ -117,7 +126,7 @@ class MultilevelStructure(BlockwiseStructure):
     def whole_kernel(self) -> Vector:
         """The entries for the shifts from 1 - input_shape to output_shape - 1. Do not write to them."""
         back, forward = ([side - 1 for side in shape] for shape in (self.input_shape, self.output_shape))
-        if self.entries.shape == tuple(np.add(back, forward) + 1):
+        if self.entries.size == math.prod(map(_extent, back, forward)):
             return self.entries
         return _between(self.entries, self.origin, back, forward)
 
@@ -167,7 +176,7 @@ class MultilevelStructure(BlockwiseStructure):
         of_output, of_input = (
             shape[:axis] + shape[axis + 1 :] for shape in (self.output_shape, self.input_shape)
         )
-        blocks = _by_points(of_output, of_input, np.moveaxis(self.whole_kernel(), axis, 0)[::-1])
+        blocks = _by_points(of_output, of_input, np.moveaxis(self.whole_kernel(), axis, 0)[::-1].copy())
         entries = np.moveaxis(blocks, 0, len(of_output)).copy().reshape(height, -1, width)
         return Strip(entries, rows - 1, rows, columns)
 

@@ -55,7 +55,8 @@ class Iterations:
         """CGLS with a preconditioner that takes all of the scene to be observed."""
         return Iteration(partial(cgls_cycle, self._interior))
 
-    def _least_eigenvalue(self) -> float:
+    @property
+    def least_eigenvalue(self) -> float:
         """About that of A'A + weight P, by which the gradient is divided to give the error of x.
 
         It is the weight where the kernel lets nothing through, and less at the lowest frequency if the sum of
@@ -70,7 +71,7 @@ class Iterations:
         model = self._model
         system = LeastSquaresSystem(Blur(model, self._convolution, gaps), damp=math.sqrt(self._weight))
         system.penalty = model.penalty.product(model.unknowns)
-        rtol = max(tolerances.DECONVOLUTION_ERROR * self._least_eigenvalue(), tolerances.BACKWARD_ERROR)
+        rtol = max(tolerances.DECONVOLUTION_ERROR * self.least_eigenvalue, tolerances.BACKWARD_ERROR)
         chain = FallbackChain(deconvolution_plan(model.edges is Edges.FREE), self, Request(), {})
         driver = AnyRankDriver(
             system, chain, Options(rtol, most_steps, raise_on_failure=False, caller=Caller.DECONVOLVE)
@@ -119,7 +120,7 @@ def restore(
     if weight is None:
         weight = _chosen_weight(model, channels, all_gaps)
     iterations, trace, failed = Iterations(model, weight), [], None
-    is_rough = weight < tolerances.LEAST_ACCURATE_WEIGHT
+    is_rough = iterations.least_eigenvalue < tolerances.LEAST_ACCURATE_EIGENVALUE
     for number, (data, gaps) in enumerate(zip(channels, all_gaps, strict=True)):
         solution = iterations.solve(data.ravel(), gaps, costs.MOST_DEFAULT_STEPS)
         data[...] = model.frame_of(solution.x)

@@ -23,7 +23,7 @@ from toepfast._fft.sizes import next_smooth
 from toepfast._products.base import Product, VectorwiseProduct
 from toepfast._products.block import BlockCirculantProduct, Strip
 from toepfast._products.convolution import ConvolutionProduct, fast_skew_size
-from toepfast._products.helical import HelicalProduct, Helix, corner
+from toepfast._products.helical import HelicalProduct, Helix, Placement
 from toepfast._simd.arrays import Array, ComplexVectors
 from toepfast._simd.control import loop
 from toepfast._simd.staging import kernel
@@ -111,7 +111,8 @@ class _EndsOfAxis:
 
     def __init__(self, model: Model, weight: float, axis: int) -> None:
         kernel, n, side = np.moveaxis(model.kernel, axis, -1), model.frame[axis], model.scene[axis]
-        others = [length + _GAP for length in model.scene[:axis] + model.scene[axis + 1 :]]
+        other_sides = model.scene[:axis] + model.scene[axis + 1 :]
+        others = [length + _GAP for length in other_sides]
         self._axis = axis
         #: None if the term is out of reach, or rounding has left it indefinite.
         self.inverse: Product | None = None
@@ -125,11 +126,12 @@ class _EndsOfAxis:
         else:
             rows, pitch = 1, fast_skew_size(side + _GAP, REAL)
             band = np.arange(n, pitch)
-        self._helix = Helix((*others, pitch)[1:], rows * pitch)
-        self._band, self._rows = band, rows
-        self._gain, rest = _blur_and_penalty(self._helix, kernel, model.penalty)
+        helix = Helix((*others, pitch)[1:], rows * pitch)
+        self._scene = Placement(helix, (*other_sides, side))
+        self._band, self._rows, self._order = band, rows, helix.order
+        self._gain, rest = _blur_and_penalty(helix, kernel, model.penalty)
         divide_by_normal_spectrum(self._gain.spectrum, rest.spectrum, weight)
-        column = np.empty(self._helix.order)
+        column = np.empty(helix.order)
         rest.apply(np.ones(1), column)
         column[0] += _SHIFT
         with suppress(np.linalg.LinAlgError):
@@ -140,22 +142,21 @@ class _EndsOfAxis:
     def add(self, x: Vector, y: Vector) -> None:
         """Add the term's product with x to y. Both have the shape of the scene."""
         assert self.inverse is not None
-        helix, gain = self._helix, self._gain
+        scene, gain = self._scene, self._gain
         x, y = np.moveaxis(x, self._axis, -1), np.moveaxis(y, self._axis, -1)
-        size = len(x) * helix.strides[0]
-        sequence = gain.room_beside_scratch(helix.order)
-        helix.lay(x[None], sequence[:size])
-        gain.apply(sequence[:size], sequence)
+        sequence = gain.room_beside_scratch(self._order)
+        scene.lay(x, sequence[: scene.size])
+        gain.apply(sequence[: scene.size], sequence)
         on_band = sequence.reshape(self._rows, -1).take(self._band, axis=1).ravel()
         corrections = np.empty_like(on_band)
         self.inverse.apply(on_band, corrections)
 
         # G' is G between two reversals.
-        sequence = gain.room_beside_scratch(helix.order)
+        sequence = gain.room_beside_scratch(self._order)
         sequence[:] = 0
         sequence[::-1].reshape(self._rows, -1)[:, self._band] = corrections.reshape(self._rows, -1)
         gain.apply(sequence, sequence)
-        y += sequence[::-1][:size].reshape(-1, *helix.pitches)[corner(y.shape)]
+        y += scene.of(sequence[::-1][: scene.size])[0]
 
 
 class MarginInverse(VectorwiseProduct):

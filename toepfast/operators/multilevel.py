@@ -87,8 +87,11 @@ class ToeplitzND(SolvableOperator):
         >>> tf.ToeplitzND.symmetric([[4, -1]]).kernel
         array([[-1.,  4., -1.]])
         """
-        corner = cls._as_kernel(a, "a")
-        return cls._build(np.pad(corner, [(side - 1, 0) for side in corner.shape], "reflect"))
+        kernel = cls._as_kernel(a, "a")
+        for axis in range(kernel.ndim):  # several times as fast as numpy.pad
+            mirrored = kernel[(slice(None),) * axis + (slice(None, 0, -1),)]
+            kernel = np.concatenate([mirrored, kernel], axis)
+        return cls._build(kernel)
 
     @property
     def input_shape(self) -> tuple[int, ...]:

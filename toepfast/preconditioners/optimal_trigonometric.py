@@ -137,13 +137,17 @@ def _on_several_levels(A: MultilevelStructure, names: Sequence[str], normal: boo
     square = multilevel_autocorrelation(A) if normal else A
     shape = square.require_one_shape("a trigonometric preconditioner with normal=False")
     even = square.whole_kernel().real
-    for n in shape:  # each round folds the first axis and moves it to the end
-        even = np.moveaxis(even[n - 1 :] + even[n - 1 :: -1], 0, -1) / 2
+    first_to_last, last_to_first = (
+        [(axis + turn) % len(shape) for axis in range(len(shape))] for turn in (1, -1)
+    )
+    for n in shape:
+        even = (even[n - 1 :] + even[n - 1 :: -1]).transpose(first_to_last) / 2
+    sums = _toeplitz_sums(even)
 
     def along_each_axis(name: str) -> Vector:
-        d = even
-        for _ in shape:
-            d = np.moveaxis(_diagonal(_toeplitz_sums(d), name), -1, 0)
+        d = _diagonal(sums, name).transpose(last_to_first)
+        for _ in shape[1:]:
+            d = _diagonal(_toeplitz_sums(d), name).transpose(last_to_first)
         return d
 
     return {name: along_each_axis(name) for name in names}

@@ -213,8 +213,8 @@ SPARE_VECTORS = 8
 #: The iteration's `rtol` is this times the least eigenvalue, which is mostly the weight. The largest error
 #: of x is then about this share of its size: far below a step of 8 bits, and below the noise at that weight.
 DECONVOLUTION_ERROR = 1e-4
-#: Below this weight that `rtol` is lost in rounding, so the result comes with a warning.
-LEAST_ACCURATE_WEIGHT = BACKWARD_ERROR / DECONVOLUTION_ERROR
+#: Below this eigenvalue that `rtol` is lost in rounding, so the result comes with a warning.
+LEAST_ACCURATE_EIGENVALUE = BACKWARD_ERROR / DECONVOLUTION_ERROR
 #: The range of a weight that is chosen from the data. The first suits noise of about 1e-5 of their range, and
 #: the second smooths over a thousand samples.
 CHOSEN_WEIGHTS = 1e-8, 1e6
