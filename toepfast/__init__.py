@@ -15,7 +15,7 @@ from toepfast.compat.circulant import solve_circulant
 from toepfast.compat.products import matmul_toeplitz
 from toepfast.compat.solves import solve_toeplitz, solve_toeplitz_batch
 from toepfast.deconvolution.restore import Deconvolution, deconvolve
-from toepfast.gaussian.normal import Gradient, Imputation, StationaryNormal
+from toepfast.gaussian.normal import Gradient, Imputation, Regression, StationaryNormal
 from toepfast.operators.block import BlockToeplitz
 from toepfast.operators.circulant import Circulant, SkewCirculant
 from toepfast.operators.convolution import convolution_matrix
@@ -56,6 +56,7 @@ __all__ = [
     "InverseOperator",
     "KernelFlops",
     "Reflection",
+    "Regression",
     "SchurVectors",
     "SkewCirculant",
     "Solution",

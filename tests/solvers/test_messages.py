@@ -14,6 +14,7 @@ FUNCTIONS = {
     Caller.LSTSQ: tf.lstsq,
     Caller.FACTORIZE: tf.factorize,
     Caller.DECONVOLVE: tf.deconvolve,
+    Caller.GAUSSIAN: tf.StationaryNormal,
     Caller.DROP_IN: tf.solve_toeplitz,
 }
 

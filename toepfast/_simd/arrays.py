@@ -6,6 +6,7 @@
     Array, complex  scalars 2k and 2k + 1, as NumPy stores them    a Complex, by two shuffles
     ComplexVectors  W real parts from scalar 2 W k on, then        a Complex of W lanes,
                     W imaginary parts                              with no shuffle
+    Singles         half of scalar k / 2, in single precision      a Real, in double
     IndexArray      integer k                                      an Index
 
 A *scalar* is a real number in the precision of the kernel, and W is its `lane_count`.
@@ -339,6 +340,30 @@ class ComplexVectors(Indexed):
         parts = parts_of(value, is_complex=True, user="ComplexVectors")
         for half, part in zip(self._halves(index), parts, strict=True):
             self._array[half] = part
+
+
+class Singles(Indexed):
+    """A real array of doubles, seen as twice as many numbers of single precision.
+
+    It halves the memory of a table that need not be accurate. Loads and stores convert from and to double,
+    and take spans whose start and width are even.
+    """
+
+    def __init__(self, array: Array) -> None:
+        self._array = array
+
+    def _vector_pointer(self, span: Span) -> ir.Value:
+        address = _pointer(self._array.data, span.start // 2, span.width // 2, self._array.bounds)
+        return builder().bitcast(address, ir.VectorType(ir.FloatType(), span.width).as_pointer())
+
+    def __getitem__(self, span: Span) -> Real:
+        return Real(
+            builder().fpext(builder().load(self._vector_pointer(span), align=4), lanes_type(span.width))
+        )
+
+    def __setitem__(self, span: Span, value: Real) -> None:
+        narrow = builder().fptrunc(value.value, ir.VectorType(ir.FloatType(), span.width))
+        builder().store(narrow, self._vector_pointer(span), align=4)
 
 
 class TaskShare:

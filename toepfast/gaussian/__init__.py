@@ -1,18 +1,28 @@
-"""Stationary Gaussian series.
+"""Stationary Gaussian series and grids.
 
-T is the Toeplitz covariance of all n entries, and P the inverse of its observed part, with zeros in the rows
-and columns of the gaps.
+T is the Toeplitz covariance of all entries, and P the inverse of its observed part plus the noise, with zeros
+in the rows and columns of the gaps.
 
 | File | Job |
 | --- | --- |
-| `precision` | What the distribution asks of P, sums along diagonals, and refined solves |
+| `layout` | A grid as a series with gaps |
+| `precision` | What the distribution asks of an exact P, sums along diagonals, and refined solves |
 | `forecast` | The variances of forecasts, and their predictors |
-| `complete` | P without gaps |
-| `inverse_entries` | The entries of T^-1 among the gaps, and their derivatives |
+| `complete` | P for a series without gaps |
+| `inverse_entries` | The entries of its T^-1 among the gaps, and their derivatives |
 | `dense` | P by dense Cholesky of the observed part |
-| `gaps` | P from T^-1 and its entries among the gaps |
-| `choice` | The routes to those three |
-| `normal` | `StationaryNormal`: arguments, scaling and shapes |
+| `gaps` | P for a series, from T^-1 and its entries among the gaps |
+| `grid` | The same for a grid, by the block recursion |
+| `choice` | The routes to those four, and their reach |
+| `neighbours` | The order of the cells, and their nearest earlier ones |
+| `sparse_factor` | The sparse inverse Cholesky factor that those give |
+| `iteration` | P y at any size, by CG with that factor |
+| `embedding` | Samples by circulant embedding |
+| `prior` | The field before anything is observed: the choice of a way to sample |
+| `field` | The field given the data: exact or iterated, and the means and variances |
+| `regression` | Generalized least squares |
+| `arguments` | The checks of the user's arguments |
+| `normal` | `StationaryNormal` and its results: shapes and scaling |
 
 Pickles name `normal`, so it may not be renamed.
 """

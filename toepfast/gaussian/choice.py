@@ -1,4 +1,7 @@
-"""The routes to P for a series. `toepfast.solvers.plans.gaps_plan` orders those for one with gaps."""
+"""The routes to an exact P. In `toepfast.solvers.plans`, `gaps_plan` and `field_plan` order them."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,13 +9,26 @@ from toepfast._core.arrays import EPS, Vector
 from toepfast.gaussian.complete import Complete
 from toepfast.gaussian.dense import Dense
 from toepfast.gaussian.gaps import WithGaps, harmless_error
+from toepfast.gaussian.grid import Grid
+from toepfast.gaussian.layout import Layout
 from toepfast.gaussian.precision import Precision
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.definite.factor import Definite, nearby_definite
 from toepfast.solvers.definite.singularity import Covariance
 from toepfast.solvers.framework.route import first_answer
 from toepfast.solvers.messages import warn
-from toepfast.solvers.plans import factor_plan, gaps_plan
+from toepfast.solvers.plans import factor_plan, field_plan, gaps_plan
+
+
+class Observations(NamedTuple):
+    """All that P depends on. The vectors lie along the window."""
+
+    case: costs.FieldCase
+    layout: Layout
+    #: It includes any even noise.
+    covariance: Covariance
+    is_observed: Vector | None
+    uneven_noise: Vector | None
 
 
 def whole_covariance(covariance: Covariance) -> Definite:
@@ -30,6 +46,19 @@ def _complete(covariance: Covariance) -> Complete:
     precision = Complete(T)
     precision.is_singular = T.is_singular()
     return precision
+
+
+def _dense(covariance: Covariance, is_observed: Vector, noise: Vector | None = None) -> Dense:
+    dense = Dense(covariance.column, np.flatnonzero(is_observed), noise)
+    dense.is_singular = covariance.is_singular(dense.solve, dense.inverse_bound, is_observed)
+    return dense
+
+
+def _warn_of_error(where: str, error: float, covariance: Covariance) -> None:
+    warn(
+        f"{where}, acov is so ill-conditioned that results may have a relative error of {min(1, error):.0e}, "
+        f"which is more than that of dense Cholesky. Add a little to {covariance.diagonal_name}"
+    )
 
 
 class _SeriesWithGaps:
@@ -65,36 +94,83 @@ class _SeriesWithGaps:
         return self._formulas
 
     def by_dense_cholesky(self) -> Precision:
-        dense = Dense(self._covariance.column, np.flatnonzero(self._is_observed))
-        dense.is_singular = self._covariance.is_singular(dense.solve, dense.inverse_bound, self._is_observed)
-        return dense
+        return _dense(self._covariance, self._is_observed)
 
     def by_formulas_with_a_warning(self) -> Precision:
         """It follows `by_formulas`."""
-        warn(
-            f"with these gaps, acov is so ill-conditioned that results may have a relative error of "
-            f"{min(self._error * EPS, 1):.0e}, which is more than that of dense Cholesky. "
-            "Add a little to acov[0]"
-        )
+        _warn_of_error("with these gaps", self._error * EPS, self._covariance)
         return self._formulas
 
 
-def precision_for(covariance: Covariance, is_observed: Vector | None, horizon: int) -> Precision:
-    """For a series whose first and last entries are observed. `horizon` more may be forecast."""
-    n = covariance.column.size
-    observed = n if is_observed is None else int(np.count_nonzero(is_observed))
-    missing = n - observed
-    if is_observed is None or not missing:
+class _Cells:
+    """A grid, or a series with uneven noise."""
+
+    def __init__(self, observations: Observations) -> None:
+        self._case, self._layout, self._covariance, is_observed, self._noise = observations
+        self._is_observed = (
+            np.ones(self._covariance.column.size, bool) if is_observed is None else is_observed
+        )
+
+    def by_recursion(self) -> Precision | None:
+        """None if it may err by more than dense Cholesky, and by enough to be worth its cost."""
+        try:
+            self._grid = grid = Grid(self._layout, self._covariance.column, self._is_observed)
+        except np.linalg.LinAlgError:
+            if self._case.observed <= costs.MOST_DENSE_OBSERVED:
+                return None
+            raise
+        self._error, sensitivity = grid.estimated_errors()
+        if not self._error <= max(tolerances.GRID_LOSS * sensitivity * EPS, tolerances.GAPS_ERROR):
+            return None
+        grid.is_singular = self._covariance.is_singular(grid.solve, grid.inverse_bound, self._is_observed)
+        return None if grid.is_singular else grid
+
+    def by_dense_cholesky(self) -> Precision:
+        return _dense(self._covariance, self._is_observed, self._noise)
+
+    def by_recursion_with_a_warning(self) -> Precision:
+        """It follows `by_recursion`."""
+        if not self._grid.is_singular:
+            _warn_of_error("on this grid", self._error, self._covariance)
+        return self._grid
+
+
+def check_reach(case: costs.FieldCase, purpose: str) -> None:
+    """Refuse a field that has no exact route. `purpose` names what needs one, and ends with its verb."""
+    if case.observed <= costs.MOST_DENSE_OBSERVED or costs.exact_field(case) < math.inf:
+        return
+    most, cells = costs.MOST_DENSE_OBSERVED, math.prod(case.sides)
+    if case.has_uneven_noise:
+        limit = f"with noise that differs by cell, at most {most} cells may be observed, not {case.observed}"
+    elif len(case.sides) > 1:
+        limit = (
+            f"a grid must have at most {costs.MOST_RECURSION_CELLS} cells, or at most {most} observed, but this "
+            f"has {cells}, with {case.observed} observed"
+        )
+    else:
+        limit = (
+            f"observed leaves {cells - case.observed} entries missing between {case.observed} observed ones, "
+            f"but one of the two numbers must be at most {most}"
+        )
+    raise ValueError(
+        f"{purpose} an exact factorization, which is out of reach: {limit}. Use a part of the data, or average "
+        "them to a coarser step. At any size, solve, regress, impute(y, variance=False) and rvs(given=y) work"
+    )
+
+
+def precision_for(observations: Observations) -> Precision:
+    """For a field that has passed `check_reach`."""
+    case, _, covariance, is_observed, _ = observations
+    subject: object
+    if len(case.sides) > 1 or case.has_uneven_noise:
+        plan, subject = field_plan(case), _Cells(observations)
+    elif is_observed is not None and (missing := case.sides[0] - case.observed):
+        plan = gaps_plan(case.observed, missing, case.horizon)
+        subject = _SeriesWithGaps(covariance, is_observed, case.observed)
+    else:
         complete = _complete(covariance)
         if not complete.is_singular:
             complete.T.warn_if_rough()
         return complete
-    if min(observed, missing) > costs.MOST_DENSE_OBSERVED:
-        raise ValueError(
-            f"observed leaves {missing} entries missing between {observed} observed ones, but one of the two "
-            f"numbers must be at most {costs.MOST_DENSE_OBSERVED}. "
-            "Split the series, or average it to a coarser step"
-        )
-    series = _SeriesWithGaps(covariance, is_observed, observed)
-    precision: Precision = first_answer(gaps_plan(observed, missing, horizon), {}, series)[1]
+    precision: Precision = first_answer(plan, {}, subject)[1]
     return precision

@@ -32,6 +32,7 @@ from toepfast.solvers import costs, tolerances
 from toepfast.solvers.definite.factor import Definite
 from toepfast.solvers.definite.lattice import emit_whiten, emit_whiten_adjoint
 from toepfast.solvers.direct.gohberg_semencul import GohbergSemenculProduct, from_levinson_vectors
+from toepfast.solvers.driver.inverse_diagonal import running_sums
 
 
 @kernel
@@ -134,6 +135,12 @@ class Complete(Precision):
     def add_diagonal_sums(self, weight: float, total: Vector) -> None:
         a, pivots = self.T.reflections.a, self.T.reflections.pivots
         add_cross_sums(ramped(a), a, weight / pivots[-1], total)
+
+    def diagonal(self) -> Vector:
+        a, pivots = self.T.reflections.a, self.T.reflections.pivots
+        diagonal = np.empty(a.size)
+        running_sums(*from_levinson_vectors(a, a[::-1], pivots[-1]), diagonal)
+        return diagonal
 
     def forecast_variances(
         self, acov: Vector, is_observed: Vector, horizon: int, is_backward: bool

@@ -1,4 +1,4 @@
-"""P by LAPACK's Cholesky factorization of the observed part of T, for a series with few observed entries."""
+"""P by LAPACK's Cholesky factorization of the observed part of T, where few entries are observed."""
 
 import math
 
@@ -31,18 +31,25 @@ def add_along_diagonals(entries: Array, places: IndexArray, count: Index, weight
 
 
 class Dense(Precision):
-    """`places` are those of the observed entries, in order. There must be one."""
+    """`places` are those of the observed entries, in order. There must be one. `noise` has all entries."""
 
-    def __init__(self, column: Vector, places: Vector) -> None:
-        self._places = places
-        self._factor, failed = lapack.dpotrf(self._lower_triangle(column), lower=1, clean=0, overwrite_a=1)
+    def __init__(self, column: Vector, places: Vector, noise: Vector | None = None) -> None:
+        self._places, self._length = places, column.size
+        entries, least = self._lower_triangle(column), column.item(0)
+        log_variances = places.size * math.log(least)
+        if noise is not None:
+            variances = least + noise[places]
+            np.fill_diagonal(entries, variances)
+            log_variances = float(np.log(variances).sum())
+        #: The lower triangle is Cholesky's factor.
+        self.factor, failed = lapack.dpotrf(entries, lower=1, clean=0, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError(
                 f"acov is not positive definite: the covariance of the first {failed} observed entries is not"
             )
-        self.log_determinant = 2 * float(np.add.reduce(np.log(self._factor.diagonal())))
-        # The mean eigenvalue is acov[0], so all but the least have a product under 3 acov[0]^(count - 1).
-        exponent = (places.size - 1) * math.log(column.item(0)) - self.log_determinant
+        self.log_determinant = 2 * float(np.add.reduce(np.log(self.factor.diagonal())))
+        # The correlation matrix has the mean eigenvalue 1, so all but the least have a product under 3.
+        exponent = log_variances - math.log(least) - self.log_determinant
         #: An upper bound on |P|.
         self.inverse_bound = 3 * math.exp(exponent) if exponent < 700 else math.inf
 
@@ -56,17 +63,17 @@ class Dense(Precision):
     @lazy
     def _inverse(self) -> Vector:
         """Its lower triangle."""
-        inverse: Vector = lapack.dpotri(self._factor, lower=1)[0]
+        inverse: Vector = lapack.dpotri(self.factor, lower=1)[0]
         return inverse
 
     def solve(self, ys: Vector) -> Vector:
         zs = np.zeros_like(ys)
-        zs[:, self._places] = lapack.dpotrs(self._factor, ys.take(self._places, axis=1).T, lower=1)[0].T
+        zs[:, self._places] = lapack.dpotrs(self.factor, ys.take(self._places, axis=1).T, lower=1)[0].T
         return zs
 
     def _observed_forms(self, rows: Vector) -> Vector:
         """`forms`, for rows that hold the observed entries only."""
-        ws = lapack.dtrtrs(self._factor, rows.T, lower=1)[0].T
+        ws = lapack.dtrtrs(self.factor, rows.T, lower=1)[0].T
         return row_products(ws, ws)
 
     def forms(self, ys: Vector) -> Vector:
@@ -74,6 +81,11 @@ class Dense(Precision):
 
     def add_diagonal_sums(self, weight: float, total: Vector) -> None:
         add_along_diagonals(self._inverse.T.reshape(-1), self._places, self._places.size, weight, total)
+
+    def diagonal(self) -> Vector:
+        diagonal = np.zeros(self._length)
+        diagonal[self._places] = self._inverse.diagonal()
+        return diagonal
 
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         explained = np.empty(gaps.size)
@@ -86,7 +98,7 @@ class Dense(Precision):
         """They are the inner products of the matrices L^-1 A L^-T."""
         whitened = []
         for column in columns:
-            lower = lapack.dsygst(self._lower_triangle(column), self._factor, lower=1, overwrite_a=1)[0]
+            lower = lapack.dsygst(self._lower_triangle(column), self.factor, lower=1, overwrite_a=1)[0]
             lower[np.diag_indices_from(lower)] *= 0.5**0.5  # the rest stands for both triangles
             whitened.append(lower.T.reshape(-1))
         return np.array([[2 * blas1.dot(first, second) for second in whitened] for first in whitened])

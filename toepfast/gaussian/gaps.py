@@ -45,19 +45,19 @@ def _substitute(factor: Vector, rows: Vector, is_transposed: bool = False) -> Ve
     return solutions
 
 
-class _ObservedPart(Product):
+class ObservedPart(Product):
     """T with zeros in the rows of the gaps."""
 
     def __init__(self, T: ToeplitzStructure, places: Vector) -> None:
         self._T = T
-        self._places = places
+        self.places = places
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         self._T.product.apply(xs, ys, count)
-        ys.reshape(count, -1)[:, self._places] = 0
+        ys.reshape(count, -1)[:, self.places] = 0
 
 
-class _FilledInverse(Product):
+class FilledInverse(Product):
     """P y = T^-1 y, once each gap of y is filled with its conditional mean -M^-1 E' T^-1 y."""
 
     def __init__(self, inverse: Product, places: Vector, factor: Vector, condition: float) -> None:
@@ -99,7 +99,7 @@ class WithGaps(Precision):
         self._factor, failed = lapack.dpotrf(entries.T, lower=1, clean=0, overwrite_a=1)
         if failed:
             raise whole.T.covariance.singular_error()
-        self._inverse = _FilledInverse(whole.inverse, places, self._factor, reflections.condition)
+        self._inverse = FilledInverse(whole.inverse, places, self._factor, reflections.condition)
         self.log_determinant = whole.log_determinant + 2 * float(np.log(self._factor.diagonal()).sum())
 
     @lazy
@@ -110,7 +110,7 @@ class WithGaps(Precision):
 
     def _refined(self, ys: Vector) -> tuple[Vector, Vector]:
         T = self._whole.T.matrix
-        return refined(T, _ObservedPart(T, self._places), self._inverse, ys)
+        return refined(T, ObservedPart(T, self._places), self._inverse, ys)
 
     def solve(self, ys: Vector) -> Vector:
         zs, errors = self._refined(ys)
@@ -189,6 +189,12 @@ class WithGaps(Precision):
             rows = np.zeros((chunk.stop - chunk.start, n))
             rows[:, self._places] = combinations[chunk]
             yield self._whole.T.lattice.solve(rows)
+
+    def diagonal(self) -> Vector:
+        diagonal: Vector = self._whole.diagonal() - sum(
+            np.einsum("ij,ij->j", vs, vs) for vs in self._columns_of_v()
+        )
+        return diagonal
 
     def add_diagonal_sums(self, weight: float, total: Vector) -> None:
         self._whole.add_diagonal_sums(weight, total)

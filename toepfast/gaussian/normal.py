@@ -1,36 +1,43 @@
-"""`StationaryNormal`: its arguments, scaling and shapes.
+"""`StationaryNormal` and its results: their shapes and their scaling.
 
-Gaps at the ends drop out of the density. So P is only that of the *window* from the first observed entry to
-the last. If acov is extreme it is divided by 4^e, and each series by 2^e.
+If acov is extreme it is divided by 4^e, as is the noise, and each field by 2^e.
 """
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toepfast._core.arguments import (
-    as_array,
-    as_columns,
-    as_integer,
-    as_numbers,
-    as_numbers_with_gaps,
-    check_finite,
-    is_single,
-)
+from toepfast._core.arguments import check_finite, is_single
 from toepfast._core.arrays import REAL, Vector, fits_single, frozen, kernel_ready, read_only
-from toepfast._core.lazy import lazy
+from toepfast._products.helical import Shape
 from toepfast._vectors import blas1
 from toepfast._vectors.scaling import exponent_of, times_power_of_two
-from toepfast.gaussian.choice import nearly_whole_covariance, precision_for, whole_covariance
-from toepfast.gaussian.complete import Complete
+from toepfast.gaussian.arguments import (
+    as_fields_in_columns,
+    as_mask,
+    as_noise,
+    as_reals,
+    as_size,
+    in_range,
+    with_gaps,
+)
+from toepfast.gaussian.field import Field
+from toepfast.gaussian.layout import layout_for
 from toepfast.gaussian.precision import Precision
+from toepfast.gaussian.prior import Prior
+from toepfast.gaussian.regression import generalized_least_squares
 from toepfast.operators.base import PICKLE_FORMAT, check_format
-from toepfast.solvers.definite.factor import Definite, not_definite, scale_for
+from toepfast.solvers.definite.factor import not_definite, scale_for
 from toepfast.solvers.definite.singularity import Covariance
+
+# A pickle with noise has this format, so that a release without noise refuses it instead of dropping that.
+_FORMAT_WITH_NOISE = 2
+
+# What messages call the variance, by the number of axes.
+_VARIANCE_NAMES = {1: "acov[0]", 2: "acov[0, 0]", 3: "acov[0, 0, 0]"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +47,10 @@ class Gradient:
     Attributes
     ----------
     value : float
-        The sum of `logpdf` over the series.
-    acov : ndarray, shape (n,)
-        Its derivative in each autocovariance. For parameters, ``dacov @ g.acov`` is the chain rule.
+        The sum of `logpdf` over the fields.
+    acov : ndarray
+        Its derivative in each autocovariance, shaped like acov. For the parameters of a series,
+        ``dacov @ g.acov`` is the chain rule. The first entry is also the derivative in the noise of all cells.
     y : ndarray
         Its derivative in y, shaped like y, with zeros in the gaps.
     """
@@ -59,77 +67,58 @@ class Imputation:
     Attributes
     ----------
     mean : ndarray
-        y, with each gap filled by its mean given the observed entries.
-    variance : ndarray, shape (n,)
-        The variance about that mean, which is zero where y is observed.
+        The mean of the field given the observed cells, shaped like y. Without noise it is y in those cells.
+    variance : ndarray or None
+        The variance about that mean, shaped like acov; None if it was not asked for.
     """
 
     mean: Vector
-    variance: Vector
+    variance: Vector | None
 
 
-def _as_reals(value: object, name: str) -> Vector:
-    array = as_numbers(value, name)
-    if array.dtype != REAL:
-        raise TypeError(f"{name} must be real, but is complex")
-    return array
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """What `StationaryNormal.regress` returns.
 
+    Attributes
+    ----------
+    coefficients : ndarray, shape (..., k)
+        The most likely coefficients, for each field of y.
+    covariance : ndarray, shape (k, k)
+        Their covariance, if acov and the noise are right. The roots of its diagonal are the standard errors.
+    residual : ndarray
+        y less the fitted mean, with NaN in the gaps.
+    """
 
-def _as_mask(value: object, n: int) -> Vector:
-    """A masked entry counts as False, since ``~numpy.isnan(y)`` has one wherever y has."""
-    mask = as_array(value.filled(False) if isinstance(value, np.ma.MaskedArray) else value, "observed")
-    if mask.dtype != bool:
-        raise TypeError(
-            f"observed must be a boolean mask, such as ~numpy.isnan(y), not of dtype {mask.dtype}"
-        )
-    if mask.shape == () and mask:  # which is ~y.mask for a masked array with nothing masked
-        mask = np.ones(n, bool)
-    if mask.shape != (n,):
-        raise ValueError(f"observed must have the shape of acov, ({n},), but has shape {mask.shape}")
-    return frozen(mask.copy())
-
-
-def _in_range(result: Vector, argument: str, name: str) -> Vector:
-    """Refuse a result that has overflowed."""
-    if not np.isfinite(result).all():
-        raise ValueError(f"{argument} is so large beside acov that {name} is outside the range of float64")
-    return result
-
-
-def _as_shape(size: Any) -> tuple[int, ...]:
-    if size is None:
-        return ()
-    shape = tuple(as_integer(each, "size") for each in (size if np.iterable(size) else [size]))
-    if min(shape, default=0) < 0:
-        raise ValueError(f"size must not be negative, but is {size}")
-    return shape
+    coefficients: Vector
+    covariance: Vector
+    residual: Vector
 
 
 class StationaryNormal:
-    """The distribution of n consecutive entries of a real stationary Gaussian series of mean zero.
+    """The distribution of a real stationary Gaussian field of mean zero: a series, a map or a volume.
 
-    Making it takes O(n log^2 n) operations. With m gaps it takes O(m^3 + n min(n, m log n)) more, or if most
-    entries are missing, the cube of the number that are observed. It is immutable, threads can share it, and
-    it pickles. docs/gaussian.md has the methods, their accuracy and their limits.
+    Making it takes O(n log n) operations for n cells, or for some series O(n log^2 n). The first method that
+    needs an exact determinant or variance then factors the covariance. It is immutable, threads can share it,
+    and it pickles. docs/gaussian.md and docs/fields.md have the methods, their accuracy and their limits.
 
     Parameters
     ----------
-    acov : array_like, shape (n,)
-        The autocovariance at lags 0 to n - 1, which must be positive semidefinite up to its rounding. If it
-        is singular, `rvs` works, and the other methods raise or warn with the amount to add to ``acov[0]``.
-    observed : array_like of bool, shape (n,), optional
-        False where an entry is missing. All series share it. Not counting gaps at the two ends, at most
-        10,000 entries may be missing, or else at most 10,000 observed.
+    acov : array_like, with 1 to 3 axes
+        The autocovariance at each lag from 0 on. It is even along each axis, and has the shape of the field.
+        It must be positive semidefinite up to its rounding. If it is singular and there is no noise, `rvs`
+        works, and the other methods raise or warn with the amount to add to its first entry.
+    observed : array_like of bool, shaped like acov, optional
+        False where a cell is missing. All fields share it.
+    noise : float or array_like shaped like acov, optional
+        The variance of each reading's own independent error: the square of its error bar. It is ignored in
+        the gaps. `impute` and `rvs` give the field without these errors.
 
     Raises
     ------
     numpy.linalg.LinAlgError
-        If acov is not semidefinite. The message says where it fails.
-
-    Warns
-    -----
-    scipy.linalg.LinAlgWarning
-        If results will be less accurate than by dense Cholesky.
+        If the acov of a series is not semidefinite. The message says where it fails. For a grid, for noise
+        that differs by cell, and beyond 10,000 gaps, it comes from the first method that needs the inverse.
 
     Examples
     --------
@@ -141,59 +130,40 @@ class StationaryNormal:
     -2.6927 [ 0.3   0.04 -0.2   0.1 ]
     """
 
-    def __init__(self, acov: ArrayLike, observed: ArrayLike | None = None) -> None:
-        self._define(acov, observed)
+    def __init__(
+        self, acov: ArrayLike, observed: ArrayLike | None = None, *, noise: ArrayLike | None = None
+    ) -> None:
+        self._define(acov, observed, noise)
 
-    def _define(self, acov: ArrayLike, observed: ArrayLike | None) -> None:
-        given = _as_reals(acov, "acov")
-        if given.ndim != 1 or not given.size:
-            raise ValueError(f"acov must be a vector that is not empty, but has shape {given.shape}")
+    def _define(self, acov: ArrayLike, observed: ArrayLike | None, noise: ArrayLike | None) -> None:
+        given = as_reals(acov, "acov")
+        if given.ndim not in _VARIANCE_NAMES or not given.size:
+            raise ValueError(f"acov must have 1 to 3 axes and not be empty, but has shape {given.shape}")
         self._acov = given.copy()
-        total, largest = blas1.magnitudes(self._acov)
+        total, largest = blas1.magnitudes(self._acov.ravel())
         if not total < math.inf:
             check_finite(given, "acov")
-        if not given[0] > 0:
+        if not given.item(0) > 0:
             raise not_definite("acov", 0)
-        self._exponent = scale_for(largest)
-        self._column = times_power_of_two(self._acov, -2 * self._exponent)
-        self._covariance = window = Covariance(
-            self._column, self._exponent, is_single(acov), "acov", "acov[0]"
+        self._exponent = exponent = scale_for(largest)
+        self._layout = layout = layout_for(given.shape)
+        self._mask = None if observed is None else as_mask(observed, given.shape)
+        self._noise = None if noise is None else as_noise(noise, self.observed, given.item(0))
+
+        scaled, name = times_power_of_two(self._acov, -2 * exponent), _VARIANCE_NAMES[given.ndim]
+        covariance = Covariance(layout.column(scaled), exponent, is_single(acov), "acov", name)
+        is_whole_line = observed is None and layout.length == given.size
+        self._field = Field(
+            Prior(layout, scaled, covariance),
+            None if is_whole_line else layout.lines(self.observed)[0],
+            None if self._noise is None else np.ldexp(layout.lines(self._noise)[0], -2 * exponent),
         )
-
-        n = given.size
-        self._mask = None if observed is None else _as_mask(observed, n)
-        self._count = n if self._mask is None else int(np.count_nonzero(self._mask))
-        self._window, self._window_mask = slice(0, n), None
-        if self._mask is not None and 0 < self._count < n:
-            self._window = slice(int(self._mask.argmax()), n - int(self._mask[::-1].argmax()))
-            self._window_mask = self._mask[self._window]
-        # With nothing observed, one entry that is always zero stands in.
-        self._length = self._window.stop - self._window.start if self._count else 1
-        if self._length < n:
-            window = window._replace(column=self._column[: self._length])
-        self._precision: Precision | None = None
-        try:
-            self._precision = precision_for(window, self._window_mask, horizon=n - self._length)
-        except np.linalg.LinAlgError:
-            if self._nearby is None:
-                raise
-
-    @lazy
-    def _nearby(self) -> Definite | None:
-        return nearly_whole_covariance(self._covariance)
-
-    def _inverse(self) -> Precision:
-        """P, for a method that needs it. Only such a method reports a singular acov."""
-        if self._precision is None:
-            raise self._covariance.singular_error()
-        if self._precision.is_singular:
-            self._covariance.warn_of_singularity()
-        return self._precision
+        self._field.check_definite()
 
     def _constant(self, P: Precision) -> float:
         """-2 logpdf at y = 0."""
-        of_each = self._exponent * math.log(4) + math.log(2 * math.pi)
-        return P.log_determinant + self._count * of_each if self._count else 0.0
+        of_each, count = self._exponent * math.log(4) + math.log(2 * math.pi), self._field.count
+        return P.log_determinant + count * of_each if count else 0.0
 
     @property
     def acov(self) -> Vector:
@@ -202,62 +172,76 @@ class StationaryNormal:
 
     @property
     def observed(self) -> Vector:
-        """The mask of the observed entries, read-only."""
-        return frozen(np.ones(self._acov.size, bool)) if self._mask is None else self._mask
+        """The mask of the observed cells, read-only."""
+        return frozen(np.ones(self._acov.shape, bool)) if self._mask is None else self._mask
+
+    @property
+    def noise(self) -> Vector:
+        """The variance of the noise in each cell, read-only. It is zero in the gaps."""
+        return frozen(np.zeros(self._acov.shape)) if self._noise is None else self._noise
 
     # Between the user's arrays and the rows of the window
 
-    def _with_gaps(self, value: Any, name: str, axis: int = -1) -> Vector:
-        """Real numbers, with NaN for a missing entry, and for any other object in a gap along `axis`."""
-        try:
-            array, _ = as_numbers_with_gaps(value, name)
-        except TypeError:
-            objects = np.array(value, object)
-            if not objects.ndim or objects.shape[axis] != self._acov.size:
-                raise
-            objects.swapaxes(axis, 0)[~self.observed] = None
-            array, _ = as_numbers_with_gaps(objects, name)
-        return _as_reals(array, name)
-
-    def _series(self, y: ArrayLike) -> Vector:
-        series = y if type(y) is np.ndarray and y.dtype is REAL else self._with_gaps(y, "y")
-        if series.shape[-1:] != self._acov.shape:
-            hint = "; for series in columns, pass y.T" if series.shape[:1] == self._acov.shape else ""
+    def _fields(self, y: ArrayLike, name: str = "y") -> Vector:
+        fields = y if type(y) is np.ndarray and y.dtype is REAL else with_gaps(y, name, self.observed)
+        shape = self._acov.shape
+        if fields.shape[-len(shape) :] != shape:
+            hint = f"; for series in columns, pass {name}.T" if fields.shape[:1] == shape else ""
             raise ValueError(
-                f"y must have shape (..., {self._acov.size}), but has shape {series.shape}{hint}"
+                f"{name} must have shape (..., {', '.join(map(str, shape))}), but has shape {fields.shape}{hint}"
             )
-        return series
+        return fields
 
-    def _rows(self, series: Vector) -> Vector:
-        """The window of each series, scaled, with zeros in the gaps."""
-        rows = series.reshape(-1, self._acov.size)
-        if not self._count:
+    def _rows(self, fields: Vector) -> Vector:
+        """The window of each field, scaled, with zeros in the gaps."""
+        rows, field = self._layout.lines(fields), self._field
+        if not field.count:
             return np.zeros((len(rows), 1))
-        if self._window_mask is not None:
-            rows = np.where(self._window_mask, rows[:, self._window], 0.0)
+        if field.is_observed is not None:
+            rows = np.where(field.is_observed, rows[:, field.window], 0.0)
         return times_power_of_two(kernel_ready(rows, REAL), -self._exponent)
 
     def _whole(self, rows: Vector, exponent: int) -> Vector:
-        """Rows of the window times 2^exponent, with zeros for the gaps at the ends."""
-        rows = times_power_of_two(rows, exponent)
-        if self._length == self._acov.size:
-            return rows
-        whole = np.zeros((len(rows), self._acov.size))
-        whole[:, self._window.start :][:, : self._length] = rows
-        return whole
+        """The fields with these rows times 2^exponent in the window, and zeros beyond it."""
+        lines = times_power_of_two(rows, exponent)
+        if self._field.length < self._layout.length:
+            lines, inside = np.zeros((len(rows), self._layout.length)), lines
+            lines[:, self._field.window] = inside
+        return self._layout.fields(lines)
 
-    def _check_finite(self, series: Vector, name: str, axis: int = -1) -> None:
-        """Refuse NaN and infinity at an observed place. Time runs along `axis` of the user's array."""
+    def _check_finite(self, fields: Vector, name: str, of_columns: Shape | None = None) -> None:
+        """Refuse NaN and infinity in an observed cell. If the user gave columns, that was their shape."""
         advice = "If that entry is missing, pass the mask: StationaryNormal(acov, observed=~numpy.isnan(y))"
-        check_finite(np.where(self.observed, series, 0.0).swapaxes(axis, -1), name, advice)
+        array = np.where(self.observed, fields, 0.0)
+        check_finite(array if of_columns is None else self._as_columns(array, of_columns), name, advice)
+
+    def _as_columns(self, fields: Vector, shape: Shape) -> Vector:
+        return fields.reshape(-1, self._acov.size).T.reshape(shape)
+
+    def _columns(self, value: ArrayLike, name: str) -> tuple[Vector, Shape]:
+        fields, shape = as_fields_in_columns(value, name, self.observed)
+        self._check_finite(fields, name, shape)
+        return fields, shape
 
     # The density
 
     def logpdf(self, y: ArrayLike) -> Any:
-        """The log-density of the observed entries of each series, in O(n log n + m^2) operations for each.
+        """The log-density of the observed cells of each field.
 
-        y has the shape (..., n), and the result has its leading axes. Entries in the gaps are ignored, and
-        may be NaN, masked or ``pandas.NA``.
+        y has the shape ``(..., *acov.shape)``, and the result has its leading axes. Entries in the gaps are
+        ignored, and may be NaN, masked or ``pandas.NA``. A series with m gaps takes O(n log^2 n + m^3 +
+        n min(n, m log n)) operations once, and then O(n log n + m^2). A square grid takes O(n^2.5 + m^3) once.
+
+        Raises
+        ------
+        ValueError
+            If over 10,000 cells are observed, and either the noise differs by cell, or a series has over
+            10,000 gaps, or a grid has over 16,384 cells. So do `gradient`, `fisher` and the variances.
+
+        Warns
+        -----
+        scipy.linalg.LinAlgWarning
+            If results will be less accurate than by dense Cholesky.
 
         Examples
         --------
@@ -265,19 +249,19 @@ class StationaryNormal:
         >>> tf.StationaryNormal([1.0, 0.5]).logpdf([[0, 0], [1, -1]]).round(3)
         array([-1.694, -3.694])
         """
-        series, P = self._series(y), self._inverse()
-        forms = P.forms(self._rows(series)) if series.size else np.empty(0)
-        if series.ndim == 1 and math.isfinite(form := forms[0]):
+        fields, P, axes = self._fields(y), self._field.inverse("logpdf needs"), self._acov.ndim
+        forms = P.forms(self._rows(fields)) if fields.size else np.empty(0)
+        if fields.ndim == axes and math.isfinite(form := forms[0]):
             return -0.5 * (form + self._constant(P))
         if not np.isfinite(forms).all():
-            self._check_finite(series, "y")
+            self._check_finite(fields, "y")
             forms[~np.isfinite(forms)] = np.inf  # they have overflowed
-        return (-0.5 * (forms + self._constant(P))).reshape(series.shape[:-1])[()]
+        return (-0.5 * (forms + self._constant(P))).reshape(fields.shape[:-axes])[()]
 
     def gradient(self, y: ArrayLike) -> Gradient:
-        """The sum of `logpdf` over the series, and its derivatives in all n autocovariances and in y.
+        """The sum of `logpdf` over the fields, and its derivatives in all n autocovariances and in y.
 
-        It takes O(n log n) operations for each series, and with gaps about as many again as the set-up.
+        It takes O(n log n) operations more than `logpdf`, and with gaps about as many again as its set-up.
 
         Examples
         --------
@@ -286,27 +270,28 @@ class StationaryNormal:
         >>> g.acov.round(3), g.y.round(3)
         (array([ 2.667, -3.333]), array([-2.,  2.]))
         """
-        series = self._series(y)
-        rows, n = self._rows(series), self._acov.size
-        if not (len(rows) and self._count):
-            return Gradient(0.0, np.zeros(n), np.zeros(series.shape))
-        P = self._inverse()
+        fields, field = self._fields(y), self._field
+        rows = self._rows(fields)
+        if not (len(rows) and field.count):
+            return Gradient(0.0, np.zeros(self._acov.shape), np.zeros(fields.shape))
+        P = field.inverse("gradient needs")
         form, in_acov, zs = P.score(rows)
         if not math.isfinite(form):
-            self._check_finite(series, "y")
-        if self._length < n:
-            in_acov = np.append(in_acov, np.zeros(n - self._length))
-        in_y = np.subtract(0.0, self._whole(zs, -self._exponent)).reshape(series.shape)
+            self._check_finite(fields, "y")
+        if field.length < self._layout.length:
+            in_acov = np.append(in_acov, np.zeros(self._layout.length - field.length))
+        in_y = np.subtract(0.0, self._whole(zs, -self._exponent)).reshape(fields.shape)
         in_acov = times_power_of_two(in_acov, -2 * self._exponent)
         if not math.isfinite(form + blas1.magnitudes(in_acov)[0]):
-            _in_range(np.concatenate([[form], in_acov, in_y.ravel()]), "y", "the gradient")
-        return Gradient(-0.5 * (form + len(rows) * self._constant(P)), in_acov, in_y)
+            in_range(np.concatenate([[form], in_acov, in_y.ravel()]), "y", "the gradient")
+        return Gradient(-0.5 * (form + len(rows) * self._constant(P)), self._layout.by_lag(in_acov), in_y)
 
     def fisher(self, dacov: ArrayLike) -> Vector:
-        """The Fisher information of one series in p parameters, whose inverse estimates their covariance.
+        """The Fisher information of one field in p parameters, whose inverse estimates their covariance.
 
-        Row j of `dacov`, of shape (p, n), is the derivative of acov in parameter j. The result has the shape
-        (p, p). It takes O(p n log n (p + log n)) operations, and with m gaps up to m times as many.
+        ``dacov[j]`` is the derivative of acov in parameter j. The result has the shape (p, p). For a series it
+        takes O(p n log n (p + log n)) operations, and with m gaps up to m times as many. For a grid each
+        parameter takes about as many as `gradient`.
 
         Examples
         --------
@@ -314,27 +299,35 @@ class StationaryNormal:
         >>> tf.StationaryNormal([2.0, 1.0]).fisher([[2.0, 1.0]]).round(12)  # in the logarithm of the variance
         array([[1.]])
         """
-        derivatives = _as_reals(dacov, "dacov")
-        if derivatives.ndim != 2 or derivatives.shape[1] != self._acov.size:
+        derivatives, shape = as_reals(dacov, "dacov"), self._acov.shape
+        if derivatives.shape[1:] != shape:
             raise ValueError(
-                f"dacov must have shape (p, {self._acov.size}), but has shape {derivatives.shape}"
+                f"dacov must have shape (p, {', '.join(map(str, shape))}), but has shape {derivatives.shape}"
             )
         check_finite(derivatives, "dacov")
-        if not (len(derivatives) and self._count):
+        if not (len(derivatives) and self._field.count):
             return np.zeros((len(derivatives),) * 2)
-        columns = derivatives[:, : self._length].copy()
+        columns = np.array([self._layout.column(each)[: self._field.length] for each in derivatives])
         exponents = np.array([exponent_of(column) for column in columns])
-        traces = self._inverse().traces(np.ldexp(columns, -exponents[:, None]))
+        traces = self._field.inverse("fisher needs").traces(np.ldexp(columns, -exponents[:, None]))
         exponents -= 2 * self._exponent
         with np.errstate(over="ignore"):
             information = np.ldexp((traces + traces.T) / 4, exponents[:, None] + exponents)
-        return _in_range(information, "dacov", "the information")
+        return in_range(information, "dacov", "the information")
+
+    # Solves
+
+    def _solved(self, fields: Vector) -> Vector:
+        rows = self._rows(fields)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._whole(self._field.solve(rows) if len(rows) else rows, -self._exponent)
 
     def solve(self, B: ArrayLike) -> Vector:
-        """The inverse covariance of the observed entries, times B of shape (n,) or (n, k), for regression.
+        """The inverse covariance of the observed cells, noise included, times the columns of B.
 
-        The rows of B in the gaps are ignored, and those of the result are zero. A column takes
-        O(n log n + m^2) operations.
+        B has the shape (n,) or (n, k), or that of acov, perhaps with a last axis of k. Its entries in the
+        gaps are ignored, and those of the result are zero. At any size a column takes O(n log n) operations
+        for each step of CG; where it is cheaper, the factorization of `logpdf` takes over.
 
         Examples
         --------
@@ -342,33 +335,69 @@ class StationaryNormal:
         >>> tf.StationaryNormal([2.0, 1.0, 0.0], [True, False, True]).solve([4, 0, 6]).round(12)
         array([2., 0., 3.])
         """
-        series = as_columns(B, "B", self._acov.size, partial(self._with_gaps, axis=0)).T
-        self._check_finite(series, "B", axis=0)
-        rows = self._rows(series)
+        fields, shape = self._columns(B, "B")
+        return self._as_columns(in_range(self._solved(fields), "B", "the solution"), shape)
+
+    def regress(self, X: ArrayLike, y: ArrayLike) -> Regression:
+        """Fit y as ``X @ coefficients`` plus this field and its noise, by generalized least squares.
+
+        X holds k regressors, shaped as for `solve`; include a column of ones for an offset. y is shaped as for
+        `logpdf`. It takes k solves, and O(n k^2) operations.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import toepfast as tf
+        >>> t = np.arange(5.0)
+        >>> fit = tf.StationaryNormal(0.5**t).regress(np.c_[t**0, t], [1.0, 3.2, 4.9, 7.1, 9.0])
+        >>> print(fit.coefficients.round(2), np.sqrt(fit.covariance.diagonal()).round(2))
+        [1.03 2.  ] [0.95 0.34]
+        """
+        (regressors, _), fields, observed = self._columns(X, "X"), self._fields(y), self.observed
+        self._check_finite(fields, "y")
+        if not len(regressors):
+            raise ValueError("X must have at least one column")
+
+        def solve(of_cells: Vector) -> Vector:
+            whole = np.zeros(regressors.shape)
+            whole[:, observed] = of_cells
+            return self._solved(whole)[:, observed]
+
+        ys = fields.reshape(-1, *observed.shape)[:, observed]
+        deviations = np.sqrt(self._acov.item(0) + self.noise[observed])
         with np.errstate(over="ignore", invalid="ignore"):
-            solutions = self._whole(self._inverse().solve(rows) if len(rows) else rows, -self._exponent)
-        return _in_range(solutions, "B", "the solution").reshape(series.shape).T
+            coefficients, covariance = generalized_least_squares(
+                regressors[:, observed], ys, deviations, solve
+            )
+        residual = np.full((len(ys), *observed.shape), np.nan)
+        residual[:, observed] = ys - in_range(coefficients, "y", "a coefficient") @ regressors[:, observed]
+        if not (np.isfinite(covariance).all() and covariance.diagonal().all()):
+            raise ValueError(
+                "X is so far from the size of acov that the covariance is outside the range of float64"
+            )
+        leading = fields.shape[: -observed.ndim]
+        return Regression(
+            coefficients.reshape(*leading, len(regressors)), covariance, residual.reshape(fields.shape)
+        )
 
     # Gaps and samples
 
-    @lazy
-    def _variance(self) -> Vector:
-        if self._window_mask is None or self._precision is None:
-            return np.where(self.observed, 0.0, self._acov[0])
-        variance = self._precision.variances(self._column, self._window_mask, self._window.start)
-        # The constructor has not seen the lags beyond the window, nor perhaps those of the gaps.
-        if not variance.min() >= 0 and self._nearby is None:
-            raise np.linalg.LinAlgError(
-                f"acov is not positive definite: it gives entry {variance.argmin()} a negative variance"
-            )
-        return times_power_of_two(np.maximum(variance, 0), 2 * self._exponent)
+    def _means(self, fields: Vector, is_exact: bool = False) -> Vector:
+        """Of the field without noise, given these observations."""
+        means, has_noise = np.zeros(fields.shape), self._noise is not None and self._noise.any()
+        if fields.size and self._field.count and (has_noise or self._field.count < self._acov.size):
+            with np.errstate(over="ignore", invalid="ignore"):
+                lines = self._field.means(self._rows(fields), is_exact)
+            means = in_range(times_power_of_two(self._layout.fields(lines), self._exponent), "y", "a mean")
+        return np.where(self.observed & (self.noise == 0), fields, means.reshape(fields.shape))
 
-    def impute(self, y: ArrayLike) -> Imputation:
-        """The mean and the variance of the missing entries, given the others. A forecast is a gap at the end.
+    def impute(self, y: ArrayLike, variance: bool = True) -> Imputation:
+        """The mean and the variance of the field, given the observed cells. A forecast is a gap at the end.
 
-        The mean takes O(n log n + m^2) operations for each series. The variances are computed on the first
-        call. Those of h forecasts take O((n + m h) log n + h m^2) operations in all, and that of a gap inside
-        the series at most as many as a mean.
+        With noise they are those of the field without it, in the observed cells too. The mean takes one
+        `solve`, and works at any size. The variances need the factorization of `logpdf`, and have its limits;
+        pass ``variance=False`` to do without them. They are computed on the first call. For a series, those of
+        h forecasts take O((n + m h) log n + h m^2) operations in all.
 
         Examples
         --------
@@ -378,63 +407,76 @@ class StationaryNormal:
         >>> m.mean.round(12), m.variance.round(12)
         (array([8., 4., 2.]), array([0.    , 0.75  , 0.9375]))
         """
-        series = self._series(y)
-        self._check_finite(series, "y")
-        means = np.zeros(series.shape)
-        P = self._inverse() if self._count < self._acov.size else None
-        if series.size and P is not None:
-            with np.errstate(over="ignore", invalid="ignore"):
-                means = P.gap_means(self._column, self._rows(series), self._window.start)
-            means = _in_range(times_power_of_two(means, self._exponent), "y", "a mean")
-        return Imputation(np.where(self.observed, series, means.reshape(series.shape)), self._variance.copy())
+        fields, variances = self._fields(y), None
+        self._check_finite(fields, "y")
+        if variance:
+            variances = np.ldexp(self._layout.fields(self._field.variances)[0], 2 * self._exponent)
+        return Imputation(self._means(fields, is_exact=bool(variance)), variances)
 
-    @lazy
-    def _all_entries(self) -> Definite:
-        """T, or if it is singular, T with a diagonal that is raised by about its rounding."""
-        P = self._precision
-        if isinstance(P, Complete) and self._length == self._acov.size and not P.is_singular:
-            return P.T
-        try:
-            T = whole_covariance(self._covariance)
-        except np.linalg.LinAlgError:
-            if self._nearby is None:
-                raise
-            return self._nearby
-        if T.is_singular():
-            return self._nearby or T
-        T.warn_if_rough()
-        return T
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        rng: Any = None,
+        method: str = "auto",
+        given: ArrayLike | None = None,
+    ) -> Vector:
+        """Exact samples of the field in all cells, without the noise. Their shape is ``size + acov.shape``.
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Vector:
-        """Exact samples of all n entries, of shape ``size + (n,)``, in O(n log^2 n) operations each.
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            By default, one sample.
+        rng : numpy.random.Generator or int, optional
+            Or whatever else `numpy.random.default_rng` takes.
+        method : {"auto", "cholesky", "circulant"}
+            "cholesky" gives ``cholesky(T) @ rng.standard_normal(n)``, in O(n log^2 n) operations for a series,
+            and by dense algebra for a grid of up to 10,000 cells. If acov is singular, its first entry is
+            raised by about its rounding. "circulant" embeds acov in a periodic field, and takes O(n log n).
+            "auto" takes that for a grid of over 2048 cells, if it can, and otherwise "cholesky".
+        given : array_like, shaped like acov, optional
+            Observations, with which the samples are to agree. Each sample then takes one `solve`.
 
-        A sample is ``cholesky(T) @ rng.standard_normal(n)``. `rng` is a `numpy.random.Generator`, or whatever
-        `numpy.random.default_rng` takes, such as a seed. If acov is singular, its first entry is raised by
-        about its rounding.
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If no embedding is semidefinite, however far acov is continued. No eigenvalue is clipped.
 
         Examples
         --------
         >>> import toepfast as tf
         >>> tf.StationaryNormal([1.0, 0.5]).rvs(3, rng=0).shape
         (3, 2)
+        >>> tf.StationaryNormal([1.0, 0.5], [True, False]).rvs(3, 0, "circulant", given=[2, None])[:, 0]
+        array([2., 2., 2.])
         """
-        shape, T = (*_as_shape(size), self._acov.size), self._all_entries
-        noise = np.random.default_rng(rng).standard_normal(shape)
-        if not noise.size:
-            return noise
-        return times_power_of_two(T.colour(noise.reshape(-1, shape[-1])), self._exponent).reshape(shape)
+        leading, shape = as_size(size), self._acov.shape
+        if method not in ("auto", "cholesky", "circulant"):
+            raise ValueError(f"method must be 'auto', 'cholesky' or 'circulant', not {method!r}")
+        if given is not None:
+            if (given := self._fields(given, "given")).shape != shape:
+                raise ValueError(f"given must have the shape of acov, {shape}, but has shape {given.shape}")
+            self._check_finite(given, "given")
+        generator = np.random.default_rng(rng)
+        cells = self._field.prior.samples(math.prod(leading), generator, method, self._field.definite)
+        samples = times_power_of_two(kernel_ready(cells, REAL), self._exponent).reshape(leading + shape)
+        if given is None:
+            return samples
+        # Matheron's rule: correct each sample by the mean, given what its own readings miss the data by.
+        misses = given - samples
+        if self._noise is not None:
+            misses -= np.sqrt(self._noise) * generator.standard_normal(samples.shape)
+        return np.where(self.observed & (self.noise == 0), given, samples + self._means(misses))
 
     def __getstate__(self) -> dict[str, Any]:
-        acov = (
-            self._acov.astype(np.float32)
-            if self._covariance.is_single and fits_single(self._acov)
-            else self._acov
-        )
-        return {"format": PICKLE_FORMAT, "acov": acov, "observed": self._mask}
+        was_single = self._field.prior.covariance.is_single and fits_single(self._acov)
+        acov = self._acov.astype(np.float32) if was_single else self._acov
+        state = {"format": PICKLE_FORMAT, "acov": acov, "observed": self._mask}
+        return state if self._noise is None else state | {"format": _FORMAT_WITH_NOISE, "noise": self._noise}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state, self)
-        self._define(state["acov"], state["observed"])
+        check_format(state, self, _FORMAT_WITH_NOISE)
+        self._define(state["acov"], state["observed"], state.get("noise"))
 
     def __repr__(self) -> str:
-        return f"<StationaryNormal of {self._acov.size} entries, {self._count} observed>"
+        sides = " x ".join(map(str, self._acov.shape))
+        return f"<StationaryNormal of {sides} entries, {self._field.count} observed>"

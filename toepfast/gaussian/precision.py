@@ -104,6 +104,10 @@ class Precision(ABC):
     def add_diagonal_sums(self, weight: float, total: Vector) -> None:
         """total[k] += weight sum_i P[i, i + k]."""
 
+    @abstractmethod
+    def diagonal(self) -> Vector:
+        """The diagonal of P."""
+
     def score(self, ys: Vector) -> tuple[float, Vector, Vector]:
         """Summed over the rows: y' P y, and the gradient in acov. And then P y for each."""
         zs, form = self.solve_with_form(ys)
@@ -137,9 +141,12 @@ class Precision(ABC):
         """The rows as `solve` needs them, whatever they hold in the gaps. They may be overwritten."""
         return ys
 
-    def variances(self, acov: Vector, is_observed: Vector, start: int) -> Vector:
-        """The variances of all entries of the series of `acov`, given those observed from `start` on."""
-        inside, gaps = np.zeros(is_observed.size), np.flatnonzero(~is_observed)
+    def variances(self, acov: Vector, is_observed: Vector, start: int, gaps: Vector) -> Vector:
+        """The variances of the series of `acov`, given the entries that are observed from `start` on.
+
+        Between the first and the last of those, only the places in `gaps` get one.
+        """
+        inside = np.zeros(is_observed.size)
         if gaps.size:
             inside[gaps] = self.gap_variances(acov, is_observed, gaps)
         before, after = (

@@ -50,12 +50,12 @@ class _Sample(LinearOperator):  # type: ignore[misc]
 _INHERITED = vars(_Sample(REAL, (0, 0)))
 
 
-def check_format(state: dict[str, Any], stored: object) -> None:
+def check_format(state: dict[str, Any], stored: object, latest: int = PICKLE_FORMAT) -> None:
     """Refuse a pickle from a later release."""
-    if state["format"] > PICKLE_FORMAT:
+    if state["format"] > latest:
         raise pickle.UnpicklingError(
             f"this {type(stored).__name__} was stored in format {state['format']}, but this release "
-            f"reads up to format {PICKLE_FORMAT}; upgrade toepfast"
+            f"reads up to format {latest}; upgrade toepfast"
         )
 
 

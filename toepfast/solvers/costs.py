@@ -11,6 +11,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
 from operator import mul
+from typing import NamedTuple
 
 from toepfast._runtime.cpu import WIDTH
 from toepfast._structures.base import Kind
@@ -29,6 +30,10 @@ MOST_DENSE_ENTRIES = 2**25
 MOST_DENSE_OBSERVED = 10_000
 #: Up to this many observed entries dense Cholesky takes a tenth of a second, so any loss of digits calls it.
 AFFORDABLE_OBSERVED = 2048
+#: The cells of a Gaussian grid for the block recursion. It takes seconds, and with half missing, 1.5 GB.
+MOST_RECURSION_CELLS = 128 * 128
+#: A circulant embedding is enlarged by these factors in turn, while it has at most so many lags, or 32 MiB.
+EMBEDDING_GROWTHS, MOST_EMBEDDED_LAGS = (1.5, 2, 3, 4, 6, 8, 16, 32, 64), 2**22
 #: Up to this order an SVD takes under a second.
 LARGEST_SVD = 1024
 #: "auto" runs no recursion on blocks that takes over a minute, or more doubles than make 4 GiB.
@@ -64,6 +69,8 @@ PROMISING_CONDITION = 1e5
 STEPS_BEFORE_DENSE_LU = 100
 #: The steps of CG on a large grid that is known to be definite. A Gaussian kernel takes 90,000 at 1e12.
 STEPS_IF_DEFINITE = 200_000
+#: CG on a Gaussian field typically takes the first number of steps. It gets the second before any exact route.
+FIELD_STEPS, FEWEST_FIELD_STEPS = 30, 200
 #: Krylov methods speed up as they go, so one is dropped only if it is on course for this times its budget.
 OVERRUN = 2.5
 #: One that has spent its budget may go on only if it is on course to end within this times the budget.
@@ -117,6 +124,10 @@ FEW_OBSERVED = 300
 LONGEST_DENSE_FORECAST = 1000
 #: Solves for the variances of gaps are slow beyond so many entries in all, or half a second.
 MOST_SOLVED_GAP_ENTRIES = 2**22
+#: Up to this many observed entries, a series is factored in about the time of the spectrum that could spare it.
+FEW_TO_FACTOR = 512
+#: The neighbours of a group of cells in the sparse inverse Cholesky factor, by the number of axes.
+NEIGHBOURS = {1: 24, 2: 44, 3: 56}
 #: From so many series on, transforms and lanes repay their calls from Python.
 MANY_SERIES = 16
 
@@ -317,6 +328,52 @@ def cheaper_way(recursion: Recursion, is_complex: bool, steps: int, p: int, q: i
     by_steps = if_in_reach(block_steps(is_complex, *sizes), doubles)
     by_tree = if_in_reach(block_tree(is_complex, *sizes), tree_doubles) if steps > 8 * WIDTH else math.inf
     return (True, by_tree) if by_tree < TREE_SHARE * by_steps else (False, by_steps)
+
+
+class FieldCase(NamedTuple):
+    """All that the plans of a `StationaryNormal` depend on."""
+
+    #: The longest first. For a series, the distance from the first observed entry to the last.
+    sides: tuple[int, ...]
+    observed: int
+    has_uneven_noise: bool = False
+    #: The entries beyond those of a series, which may be forecast.
+    horizon: int = 0
+
+    @property
+    def dense_order(self) -> int:
+        """That of the matrix of the gaps, or of the observed cells if those are fewer."""
+        return min(self.observed, math.prod(self.sides) - self.observed)
+
+
+def dense_field(case: FieldCase) -> float:
+    """The cost of dense Cholesky, which is infinite beyond reach."""
+    return dense(False, case.observed, 1, 0) if case.observed <= MOST_DENSE_OBSERVED else math.inf
+
+
+def grid_recursion(case: FieldCase) -> float:
+    """The same for the two block recursions, the sweep to the gaps, their matrix, and a checked solve."""
+    cells, blocks = math.prod(case.sides), case.sides[0]
+    if case.has_uneven_noise or len(case.sides) == 1 or cells > MOST_RECURSION_CELLS:
+        return math.inf
+    p, missing = cells // blocks, cells - case.observed
+    if missing > MOST_DENSE_OBSERVED:
+        return math.inf
+    half = block_steps(False, *recursion_sizes(Recursion.DEFINITE, blocks, (p + 1) // 2, (p + 1) // 2))
+    return (4 if missing else 2) * half + dense(False, missing, 1, 0) + 50 * cells * p + 5e5
+
+
+def exact_field(case: FieldCase) -> float:
+    """The cost of the cheapest exact P."""
+    if len(case.sides) > 1 or case.has_uneven_noise:
+        return min(dense_field(case), grid_recursion(case))
+    return dense_field(case._replace(observed=case.dense_order))
+
+
+def field_iteration(case: FieldCase, steps: int) -> float:
+    """The cost of the sparse inverse Cholesky factor, and of so many steps of CG with it. Measured by hand."""
+    cells, axes = math.prod(case.sides), len(case.sides)
+    return 3e6 + 200 * axes * cells + steps * (2e4 + 12 * axes * cells)
 
 
 # For each vector width and model, the factors for real and for complex data. perf/fit_costs.py writes them.

@@ -22,6 +22,8 @@ class Caller(Enum):
     #: `solve_toeplitz` and `solve_toeplitz_batch`.
     DROP_IN = auto()
     DECONVOLVE = auto()
+    #: The methods of `StationaryNormal`.
+    GAUSSIAN = auto()
 
 
 _CAUSES = {
@@ -47,6 +49,7 @@ _REGULARISE = {
     Caller.FACTORIZE: "lstsq(A, b, damp=...) regularises it",
     Caller.DROP_IN: "With A = Toeplitz(c, r), lstsq(A, b, damp=...) regularises it",
     Caller.DECONVOLVE: "A larger weight regularises it",
+    Caller.GAUSSIAN: "More noise regularises it",
 }
 
 _ADVICE_FOR_ALL = {
@@ -77,6 +80,7 @@ _ADVICE = {
     Caller.FACTORIZE: {Status.INDEFINITE: "Use method='auto' or 'pivoted'"},
     Caller.DROP_IN: {},
     Caller.DECONVOLVE: {},
+    Caller.GAUSSIAN: {},
 }
 
 

@@ -364,6 +364,8 @@ def diagonal_plan(case: Case, is_hankel: bool) -> Routes:
 
 # cholesky and StationaryNormal
 
+_DENSE_OBSERVED = Route("dense Cholesky of the observed part", "", methodcaller("by_dense_cholesky"))
+
 
 @_planned
 def factor_plan(n: int, is_complex: bool = False) -> Routes:
@@ -381,9 +383,34 @@ def gaps_plan(observed: int, missing: int, horizon: int = 0) -> Routes:
     if has_few_gaps := observed > missing and not is_dense_quick:
         yield Route("formulas for the gaps, after the plan without them", "", methodcaller("by_formulas"))
     if observed <= costs.MOST_DENSE_OBSERVED:
-        yield Route("dense Cholesky of the observed part", "", methodcaller("by_dense_cholesky"))
+        yield _DENSE_OBSERVED
     elif has_few_gaps:
         yield Route("those formulas, with a warning", "", methodcaller("by_formulas_with_a_warning"))
+
+
+@_planned
+def field_plan(case: costs.FieldCase) -> Routes:
+    """The same for a grid, and for noise that differs by cell."""
+    dense, recursion = costs.dense_field(case), costs.grid_recursion(case)
+    yield from _if(
+        recursion < dense,
+        Route("Whittle's steps, and formulas for the gaps", "", methodcaller("by_recursion")),
+    )
+    if dense < inf:
+        yield _DENSE_OBSERVED
+    elif recursion < inf:
+        yield Route("those steps, with a warning", "", methodcaller("by_recursion_with_a_warning"))
+
+
+@_planned
+def field_iteration_plan(case: costs.FieldCase, columns: int) -> Routes:
+    """What comes before those plans in a solve. A series with a small dense matrix does not iterate."""
+    is_series = len(case.sides) == 1 and not case.has_uneven_noise
+    exact = 0 if is_series and case.dense_order <= costs.AFFORDABLE_OBSERVED else costs.exact_field(case)
+    if exact > costs.field_iteration(case, columns * costs.FIELD_STEPS):
+        steps = exact / (costs.field_iteration(case, 1) - costs.field_iteration(case, 0))
+        route = budgeted(CG, int(min(max(steps, costs.FEWEST_FIELD_STEPS), costs.MOST_DEFAULT_STEPS)), False)
+        yield route._replace(name="CG with a sparse inverse Cholesky factor")
 
 
 # lstsq

@@ -1,0 +1,226 @@
+"""P for a grid, by Whittle's recursion on its blocks and the formulas of `gaps`.
+
+A grid of N rows of p cells has a block Toeplitz covariance T. acov is even along each axis, so T is unchanged
+by reversing the rows, or the cells within them. The second symmetry splits it into an even and an odd matrix
+with blocks of order p / 2, whose two recursions take a quarter of the work. By the first, their backward
+polynomials mirror the forward ones. So p rows g make the formula of `solvers/schur/gohberg_heinig.py`:
+
+    T^-1 = U(g)' U(g) - U(mirrored g)' U(mirrored g).
+
+Each block row of a product U(left)' U(right) is the one above, moved right, plus left[i]' right. That *sweep*
+gives the rows of the gaps, and the sums along diagonals. A quarter of the rows is enough, by symmetry.
+
+With h = g A T^-1 - (g A g') g / 2, the same sweep gives the derivative that the information needs:
+
+    T^-1 A T^-1 = U(h)' U(g) + U(g)' U(h), less the same for the mirrored rows.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from toepfast._core.arrays import REAL, Vector
+from toepfast._core.lazy import lazy
+from toepfast._core.progress import report_progress
+from toepfast._products.base import Product
+from toepfast._structures.toeplitz import ToeplitzStructure
+from toepfast._vectors import blas1
+from toepfast.gaussian.gaps import FilledInverse, ObservedPart
+from toepfast.gaussian.layout import Layout
+from toepfast.gaussian.precision import Precision, add_autocorrelations, chunks, refined, row_products
+from toepfast.solvers.framework.probe import probe
+from toepfast.solvers.schur.gohberg_heinig import Formula, finish_definite
+from toepfast.solvers.schur.steps import run_stepwise
+from toepfast.solvers.schur.whittle import definite_recursion
+
+
+def _even_and_odd_bases(p: int) -> Iterator[Vector]:
+    """Orthonormal columns, which reversing leaves as they are, or negates."""
+    identity = np.eye(p)
+    for sign, count in ((1, (p + 1) // 2), (-1, p // 2)):
+        basis = (identity + sign * identity[::-1])[:, :count]
+        yield basis / np.linalg.norm(basis, axis=0)
+
+
+def _generator(first_row: Vector) -> tuple[Vector, float]:
+    """g and log det T, from the first block row of T. Both rows have the shape (p, N, p)."""
+    p, blocks, _ = first_row.shape
+    halves, log_determinant = [], 0.0
+    for basis in _even_and_odd_bases(p):
+        half = basis.shape[1]
+        row = (basis.T @ first_row.reshape(p, -1)).reshape(-1, p) @ basis
+        recursion = definite_recursion(row.reshape(half, blocks, half), 1.0)
+        with np.errstate(all="ignore"):
+            polynomials = run_stepwise(recursion)
+            pivots = None if polynomials is None else finish_definite(recursion, polynomials)
+        if polynomials is None or pivots is None:
+            raise np.linalg.LinAlgError("acov is not positive definite: the block recursion has broken down")
+        halves.append((polynomials[half:] / np.sqrt(pivots[1])[:, None, None]).reshape(-1, half) @ basis.T)
+        log_determinant += float(np.log(recursion.pivots).sum())
+    return np.concatenate(halves).reshape(p, blocks, p), log_determinant
+
+
+def _with_mirrored(rows: Vector, sign: float) -> Vector:
+    """The rows, and below them their blocks (0, last, ..., second) times the sign."""
+    both = np.zeros((2, *rows.shape))
+    both[0], both[1, :, 1:] = rows, sign * rows[:, :0:-1]
+    return both.reshape(-1, *rows.shape[1:])
+
+
+def _sweep(left: Vector, right: Vector, gaps: Vector, columns: Vector) -> tuple[Vector, Vector]:
+    """For U(left)' U(right): its entries in these rows and columns, and the sums of its blocks by distance.
+
+    The sums have the shape (p / 2, N, p), and each row in them counts for its mirror image too.
+    """
+    rank, blocks, p = right.shape
+    top, half = (blocks + 1) // 2, (p + 1) // 2
+    (block, cell), (across, within) = np.divmod(gaps, p), np.divmod(columns, p)
+    mirrors = [j * p + b for j in (across, blocks - 1 - across) for b in (within, p - 1 - within)]
+    mirror_of = 2 * (block >= top) + (cell >= half)
+    block, cell = np.minimum(block, blocks - 1 - block), np.minimum(cell, p - 1 - cell)
+    entries, sums = np.empty((gaps.size, columns.size)), np.zeros((half, blocks, p))
+    moving = np.zeros((half, top + blocks, p))
+    for i in range(top):
+        report_progress("Gaps", i / top)
+        rows = moving[:, top - i :][:, :blocks]
+        rows += (left[:, i, :half].T @ right.reshape(rank, -1)).reshape(rows.shape)
+        for gap in np.flatnonzero(block == i):
+            rows[cell[gap]].ravel().take(mirrors[mirror_of[gap]], out=entries[gap], mode="clip")
+        counted = rows if 2 * i + 1 < blocks else rows / 2
+        sums[:, : blocks - i] += counted[:, i:]
+        sums[:, 1 : i + 1] += counted[:, :i][:, ::-1]
+    sums[: p // 2] *= 2
+    return entries, 2 * sums
+
+
+class _OnCells(Product):
+    """A product on the cells of a grid, for vectors that hold its whole line."""
+
+    def __init__(self, product: Product, places: Vector) -> None:
+        self._product, self._places = product, places
+
+    def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
+        cells = xs.reshape(count, -1).take(self._places, axis=1)
+        images = np.empty_like(cells)
+        self._product.apply(cells.ravel(), images.ravel(), count)
+        ys[:] = 0
+        ys.reshape(count, -1)[:, self._places] = images
+
+
+class Grid(Precision):
+    """It raises LinAlgError if T is not definite, or if rounding has left M indefinite."""
+
+    def __init__(self, layout: Layout, column: Vector, is_observed: Vector) -> None:
+        self._T, self._places = ToeplitzStructure.from_edges(column), layout.places
+        self._gaps = np.flatnonzero(~is_observed[self._places])
+        cells = self._places.reshape(layout.sides[0], -1)
+        self._lags = np.abs(cells - cells[0, :, None, None])
+        self._g, self.log_determinant = _generator(column[self._lags])
+        self._formula = Formula(_with_mirrored(self._g, -1), _with_mirrored(self._g, 1))
+        self._whole_diagonal = self._formula.diagonal()
+        #: An upper bound on |P|.
+        self.inverse_bound = float(self._whole_diagonal.sum())
+        self._inverse = self._whole_inverse = _OnCells(self._formula, self._places)
+        if self._gaps.size:
+            entries, _ = self._sweep_of(self._g, self._g, self._gaps)
+            self._factor, failed = lapack.dpotrf(entries.T, lower=1, clean=0, overwrite_a=1)
+            if failed:
+                raise np.linalg.LinAlgError("acov is not positive definite: the gaps have no covariance")
+            self.log_determinant += 2 * float(np.log(self._factor.diagonal()).sum())
+            self._inverse = FilledInverse(self._whole_inverse, self._places[self._gaps], self._factor, 1.0)
+        self._observed_part = ObservedPart(self._T, np.flatnonzero(~is_observed))
+
+    def _sweep_of(self, left: Vector, right: Vector, columns: Vector) -> tuple[Vector, Vector]:
+        """For U(left)' U(right) less its mirrored term. The sums are now as in `add_diagonal_sums`."""
+        entries, sums = _sweep(_with_mirrored(left, -1), _with_mirrored(right, 1), self._gaps, columns)
+        along_line = np.bincount(self._lags[: len(sums)].ravel(), sums.ravel(), self._T.shape[0]) / 2
+        along_line[0] *= 2
+        return entries, along_line
+
+    def _whitened_rows(self, left: Vector, right: Vector) -> tuple[Vector, Vector]:
+        """`_sweep_of` with all columns, and its rows multiplied by R^-T."""
+        rows, sums = self._sweep_of(left, right, np.arange(self._places.size))
+        if len(rows):
+            rows = blas.dtrsm(1.0, self._factor, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
+        return rows, sums
+
+    @lazy
+    def _vs_and_sums(self) -> tuple[Vector, Vector]:
+        """The columns of V, as rows, and the sums along the diagonals of T^-1."""
+        return self._whitened_rows(self._g, self._g)
+
+    def _lines(self, rows: Vector) -> Vector:
+        lines = np.zeros((len(rows), self._T.shape[0]))
+        lines[:, self._places] = rows
+        return lines
+
+    def _add_autocorrelations(self, rows: Vector, weight: float, total: Vector) -> None:
+        for chunk in chunks(len(rows), total.size):
+            add_autocorrelations(self._lines(rows[chunk]), weight, total)
+
+    def estimated_errors(self) -> tuple[float, float]:
+        """The relative error of P as the recursion gives it, and the sensitivity of `WithGaps`."""
+        y = self.observed_part(probe(self._T.shape[0], REAL)[None])[0]
+        z, image, correction = np.empty((3, y.size))
+        self._inverse.apply(y, z)
+        self._observed_part.apply(z, image)
+        self._inverse.apply(y - image, correction)
+        sensitivity = self._T.diagonals[y.size - 1] * blas1.dot(y, z) / blas1.dot(y, y)
+        return blas1.norm(correction) / blas1.norm(z), sensitivity
+
+    def observed_part(self, ys: Vector) -> Vector:
+        ys[:, self._observed_part.places] = 0
+        return ys
+
+    def solve(self, ys: Vector) -> Vector:
+        return refined(self._T, self._observed_part, self._inverse, self.observed_part(ys.copy()))[0]
+
+    def forms(self, ys: Vector) -> Vector:
+        return row_products(ys, self.solve(ys))
+
+    def solve_with_form(self, ys: Vector) -> tuple[Vector, float]:
+        zs = self.solve(ys)
+        return zs, blas1.dot(ys.ravel(), zs.ravel())
+
+    def add_diagonal_sums(self, weight: float, total: Vector) -> None:
+        vs, sums = self._vs_and_sums
+        blas1.axpy(weight, sums, total)
+        self._add_autocorrelations(vs, -weight, total)
+
+    def diagonal(self) -> Vector:
+        vs = self._vs_and_sums[0] if self._gaps.size else np.zeros((0, self._places.size))
+        return self._lines((self._whole_diagonal - np.einsum("ij,ij->j", vs, vs))[None])[0]
+
+    def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
+        variances: Vector = lapack.dpotri(self._factor, lower=1)[0].diagonal()
+        return variances
+
+    def _derivative_of_generator(self, column: Vector) -> Vector:
+        """h, for the A with this column."""
+        T, A, g = self._T, ToeplitzStructure.from_edges(column), self._g.reshape(len(self._g), -1)
+        cells = ObservedPart(T, np.delete(np.arange(column.size), self._places))
+        images = self._lines(A.times(self._lines(g))[:, self._places])
+        solved = refined(T, cells, self._whole_inverse, images)[0][:, self._places]
+        h: Vector = solved - (images[:, self._places] @ g.T / 2) @ g
+        return h.reshape(self._g.shape)
+
+    def traces(self, columns: Vector) -> Vector:
+        """As in `WithGaps.traces`. The first two terms are sums along diagonals, times the column of B."""
+        vs = self._vs_and_sums[0] if self._gaps.size else np.zeros((0, self._places.size))
+        all_sums, projections = [], []
+        for column in columns:
+            h, g = self._derivative_of_generator(column), self._g
+            ws, sums = self._whitened_rows(np.concatenate([h, g]), np.concatenate([g, h]))  # T^-1 A V
+            if len(vs):
+                projections.append(blas.dtrsm(1.0, self._factor, ws[:, self._gaps].T, lower=1).ravel("K"))
+                gain = math.sqrt(np.vdot(ws, ws) / np.vdot(vs, vs)) or 1.0
+                for sign in (1.0, -1.0):  # v w' + w v' is half the difference of two squares
+                    for chunk in chunks(len(vs), column.size):
+                        lines = self._lines(vs[chunk] * gain + sign * ws[chunk])
+                        add_autocorrelations(lines, -sign / (2 * gain), sums)
+            sums[1:] *= 2
+            all_sums.append(sums)
+        traces: Vector = np.array(all_sums) @ columns.T
+        return traces + np.inner(projections, projections) if projections else traces
