@@ -8,6 +8,7 @@ import numpy as np
 import toepfast as tf
 from toepfast._structures.base import Kind
 from toepfast.solvers import costs, plans
+from toepfast.solvers.costs import FieldCase
 from toepfast.solvers.framework.route import Case
 from toepfast.solvers.least_squares.work_budget import LeastSquaresCase
 
@@ -30,6 +31,8 @@ _SAMPLES = {
     "`inv_diagonal`, for the first matrix": (plans.diagonal_plan, _HERMITIAN, False),
     "`cholesky`, and `StationaryNormal` without gaps, at order 4000": (plans.factor_plan, 4000),
     "`StationaryNormal`, for 400 gaps among 3600 observed entries": (plans.gaps_plan, 3600, 400),
+    "`StationaryNormal`, for a grid of 64 x 64 with 400 gaps": (plans.field_plan, FieldCase((64, 64), 3696)),
+    "Its `solve`, for a grid of 256 x 256": (plans.field_iteration_plan, FieldCase((256, 256), 60_000)),
     "`lstsq`, for a Toeplitz matrix of 4000 x 2000 without `damp`": (
         plans.lstsq_plan,
         LeastSquaresCase(Kind.TOEPLITZ, (4000, 2000)),

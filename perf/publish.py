@@ -24,7 +24,7 @@ PAGES = ("README.md", "docs/performance.md", "docs/benchmarks.md", "docs/plans.m
 SECTIONS = {
     "Solves": ("test_direct", "test_solves", "test_cscs", "test_least_squares", "test_awkward_inputs"),
     "Small calls": ("test_small_calls",),
-    "Gaussian series": ("test_gaussian",),
+    "Gaussian series and fields": ("test_gaussian", "test_fields"),
     "Blocks, grids, and matrices that are not definite": ("test_generalized_schur",),
     "Deconvolution and volumes": ("test_deconvolution",),
     "Products": ("test_products",),

@@ -51,6 +51,12 @@ def test_after_warmup_nothing_is_compiled_or_loaded():
                 N = tf.StationaryNormal(0.9 ** np.arange(n), np.random.default_rng(0).random(n) > share)
                 for y in (N.rvs(), N.rvs(20)):
                     N.logpdf(y), N.gradient(y), N.impute(y), N.solve(y.T), N.fisher([N.acov])
+        for shape in ((40, 40), (20, 20, 20), (50_000,)):
+            acov = 0.5 ** np.indices(shape).sum(axis=0)
+            N = tf.StationaryNormal(acov, np.random.default_rng(0).random(shape) > 0.1, noise=acov)
+            N.rvs(method="circulant", given=acov)
+        N = tf.StationaryNormal(acov := 0.5 ** np.indices((40, 40)).sum(axis=0), acov != 0.5, noise=1)
+        N.gradient(acov), N.impute(acov), N.fisher([acov]), N.regress(acov, acov), N.rvs()
         for shape in (5000, (600, 500), (30, 20, 25)):
             b = np.ma.masked_greater(np.random.default_rng(0).random(shape), 0.999)
             for data, edges in (b, "free"), (b.data, "reflect"), (b.data, "zero"):

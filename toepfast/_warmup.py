@@ -155,6 +155,13 @@ def _run_gaussian_series() -> None:
         N.logpdf(acov), N.gradient(acov), N.fisher([acov]), N.impute(acov)
 
 
+def _run_gaussian_fields() -> None:
+    """By iteration: a grid that is too small for threads, and one that is not."""
+    for side in (32, 64):
+        acov = 0.5 ** np.indices((side, side)).sum(axis=0)
+        StationaryNormal(acov, noise=acov).rvs(method="circulant", given=acov)
+
+
 def _run_deconvolution() -> None:
     """In closed form, and by iteration for an image and for a signal."""
     image = np.cos(np.arange(400.0) ** 2).reshape(20, 20)
@@ -199,6 +206,7 @@ def warmup() -> None:
         _run_blocks(dtype)
         _run_teams(dtype)
     _run_gaussian_series()
+    _run_gaussian_fields()
     _run_deconvolution()
     _run_transforms()
     for service in Service:

@@ -163,8 +163,8 @@ def test_nan_at_an_observed_place_shows_how_to_pass_the_mask(n, gaps, method, en
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: tf.StationaryNormal([]), ValueError, "acov must be a vector"),
-        (lambda: tf.StationaryNormal(np.eye(2)), ValueError, "acov must be a vector"),
+        (lambda: tf.StationaryNormal([]), ValueError, "acov must have 1 to 3 axes"),
+        (lambda: tf.StationaryNormal(1.0), ValueError, "acov must have 1 to 3 axes"),
         (lambda: tf.StationaryNormal([1, 0.5j]), TypeError, "acov must be real"),
         (lambda: tf.StationaryNormal([1, np.nan]), ValueError, "acov"),
         (
@@ -186,7 +186,7 @@ def test_nan_at_an_observed_place_shows_how_to_pass_the_mask(n, gaps, method, en
         (lambda: tf.StationaryNormal([1, 0]).fisher([1, 0]), ValueError, "dacov must have shape"),
         (lambda: tf.StationaryNormal([1, 0]).rvs(-1), ValueError, "size"),
         (
-            lambda: tf.StationaryNormal(np.ones(30_000), np.arange(30_000) % 2 > 0),
+            lambda: tf.StationaryNormal(np.ones(30_000), np.arange(30_000) % 2 > 0).logpdf(np.ones(30_000)),
             ValueError,
             "at most 10000",
         ),
@@ -201,7 +201,7 @@ def test_digits_that_dense_cholesky_would_keep_are_not_lost_silently(set_costs):
     acov, observed = covariances.overdifferenced(700, 1e12), np.arange(700) // 50 != 7
     set_costs(MOST_DENSE_OBSERVED=600)
     with pytest.warns(scipy.linalg.LinAlgWarning, match="more than that of dense Cholesky"):
-        tf.StationaryNormal(acov, observed)
+        tf.StationaryNormal(acov, observed).logpdf(acov)
 
 
 def test_a_long_series_that_is_mostly_missing():

@@ -150,8 +150,8 @@ def test_every_entry_point_logs(rng, n):
         F.inv_diagonal,
         lambda: tf.lstsq(A, b, 0.1),
         lambda: tf.cholesky(A),
-        lambda: tf.StationaryNormal(c),
-        lambda: tf.StationaryNormal(c, np.arange(n) % 9 != 1),
+        lambda: tf.StationaryNormal(c).logpdf(b),
+        lambda: tf.StationaryNormal(c, np.arange(n) % 9 != 1).logpdf(b),
     ]
     assert [": answered" in trace_of(call)[-1] for call in calls] == [True] * len(calls)
 

@@ -11,16 +11,18 @@ The references are dense. The eigenvalues of a covariance say what is due:
 """
 
 import re
-from functools import cached_property
+from functools import cache, cached_property, reduce
+from unittest import mock
 
 import numpy as np
 import scipy.linalg
 
 import toepfast as tf
-from support import covariances
+from support import covariances, fields
 from support.blocks import dense_blocks
 from support.differential import REGULAR, SINGULAR, observe, size_of
 from support.references import EPS, normal
+from toepfast.solvers import costs
 
 SINGLE_EPS = np.finfo(np.float32).eps
 
@@ -196,6 +198,82 @@ def autocovariance_cases(rng, family, n):
     )
 
 
+# Fields
+
+
+def field_acov(rng, shape):
+    """An isotropic kernel, perhaps spoilt at one lag; or a product of any series' autocovariances."""
+    if rng.random() < 0.3:
+        families = rng.choice(AUTOCOVARIANCES, len(shape))
+        parts = [family(rng, n) if n > 1 else np.ones(1) for family, n in zip(families, shape, strict=True)]
+        return reduce(np.multiply.outer, parts)
+    acov = fields.kernel_on(shape, 10 ** rng.uniform(-0.5, 1.3, len(shape)), rng.choice(list(fields.KERNELS)))
+    acov.flat[0] += 10 ** rng.uniform(-14, 0) * rng.integers(2)
+    acov.flat[rng.integers(acov.size)] += 10 ** rng.uniform(-10, 0) * (rng.random() < 0.15)
+    return acov
+
+
+def field_cases(rng, n):
+    """Each route is forced in turn, since small fields would all be dense."""
+    axes = int(rng.integers(1, 4))
+    shape = tuple(rng.integers(1, 2 * min(n, 150) ** (1 / axes) + 1, axes).tolist())
+    is_single = rng.random() < 0.1
+    given = (field_acov(rng, shape) * 4.0 ** rng.choice([0, rng.integers(-20, 20)])).astype(
+        np.float32 if is_single else float
+    )
+    acov, observed = given.astype(float), any_gaps(rng, given.size).reshape(shape)
+    noise = (
+        acov.flat[0] * 10 ** rng.uniform(-12, 1) * [0, 1, 10 ** rng.uniform(-3, 3, shape)][rng.integers(3)]
+    )
+    whole, o = fields.dense_covariance(acov), observed.ravel()
+    variances = np.diag(np.broadcast_to(noise, shape)[observed])
+    scales = (acov.flat[0] + variances.diagonal()) ** -0.5
+    prior = Spectrum(whole, is_single)
+    part = Spectrum(scales[:, None] * (whole[np.ix_(o, o)] + variances) * scales, is_single)
+    y = (whole @ normal(rng, acov.size) / prior.norm**0.5).reshape(shape) + noise**0.5 * normal(rng, shape)
+    dacov = np.array([acov, acov.flat[0] * fields.kernel_on(shape, 2)])
+    expected = cache(lambda: fields.dense_field(acov, observed, noise, y, dacov))
+
+    def agrees(name, found, scale=0.0):
+        weights = np.sqrt(acov.flat[0] + noise) if name == "solve" else 1
+        return is_near(found * weights, expected()[name] * weights, part.tolerance, scale)
+
+    def has_right_variances(filled):
+        slack = 0 if prior.least > 0 else -1e3 * prior.least / acov.flat[0] / part.least
+        is_right = is_near(
+            filled.variance, expected()["variance"], part.tolerance + slack, acov.flat[0] * acov.size
+        )
+        return is_right and agrees("mean", filled.mean, size_of(y))
+
+    count = observed.sum()
+    checks = {
+        "logpdf": (lambda N: N.logpdf(y), lambda value: agrees("logpdf", value, count)),
+        "solve": (lambda N: N.solve(y.ravel()), lambda z: agrees("solve", z.reshape(shape))),
+        "gradient": (
+            lambda N: N.gradient(y),
+            lambda g: agrees("gradient", g.acov, count / part.least / acov.flat[0]),
+        ),
+        "fisher": (lambda N: N.fisher(dacov), lambda information: agrees("fisher", information)),
+    }
+    if np.any(noise) or not observed.all():
+        checks["impute"] = lambda N: N.impute(y), has_right_variances
+        checks["means"] = lambda N: N.impute(y, False), lambda filled: agrees("mean", filled.mean, size_of(y))
+    with fields.on_route(route := rng.choice(fields.ROUTES)):
+        for name, (call, is_right) in checks.items():
+            answer = observe(lambda call=call: call(tf.StationaryNormal(given, observed, noise=noise)))
+            yield f"{name} by {route}", judge(part, answer, is_right, not prior.is_semidefinite)
+    for method in ("cholesky", "circulant") if acov.size <= 12 else ():
+        with mock.patch.multiple(costs, MOST_EMBEDDED_LAGS=64):
+            answer = observe(
+                lambda method=method: fields.moments_of_samples(tf.StationaryNormal(given), method=method)
+            )
+        if answer.error is not None:
+            yield method, ["refused"] * bool(prior.is_semidefinite and method == "cholesky")
+        else:
+            allowed = prior.norm * (1e-10 + 100 * SINGLE_EPS * is_single)
+            yield method, ["wrong"] * bool(answer.warnings or np.abs(answer.x[1] - whole).max() > allowed)
+
+
 # Channels
 
 
@@ -282,5 +360,7 @@ def cases_of(seed):
         return "mixed channels", n, mixed_channel_cases(rng, min(n, 60))
     if seed % 3 == 0:
         return "channels", n, channel_cases(rng, n)
+    if seed % 6 == 1:
+        return "fields", n, field_cases(rng, n)
     family = AUTOCOVARIANCES[seed // 3 % len(AUTOCOVARIANCES)]
     return family.__name__, n, autocovariance_cases(rng, family, n)

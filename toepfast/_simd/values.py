@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from llvmlite import ir
@@ -289,12 +289,25 @@ def logarithm(a: Any) -> Any:
     return Real(_call_intrinsic("log", a)) if isinstance(a, Real) else math.log(a)
 
 
+def _bits(value: Real) -> tuple[ir.Value, Callable[[int], ir.Value]]:
+    """Doubles as integers, and a function that makes a constant of that type."""
+    integers = INT64 if value.width == 1 else ir.VectorType(INT64, value.width)
+    return builder().bitcast(value.value, integers), lambda k: integers(
+        k if value.width == 1 else [k] * value.width
+    )
+
+
 def power_of_two_below(value: Real) -> Real:
     """The largest power of two that is at most |value|, in double precision; 0 for a subnormal number."""
-    integers = INT64 if value.width == 1 else ir.VectorType(INT64, value.width)
-    exponent_bits = integers(0x7FF << 52 if value.width == 1 else [0x7FF << 52] * value.width)
-    bits = builder().and_(builder().bitcast(value.value, integers), exponent_bits)
-    return Real(builder().bitcast(bits, value.value.type))
+    bits, constant = _bits(value)
+    return Real(builder().bitcast(builder().and_(bits, constant(0x7FF << 52)), value.value.type))
+
+
+def binary_exponent(value: Real) -> Real:
+    """floor(log2(value)), for a positive double that is not subnormal. Its bits are laid into those of 2^52."""
+    bits, constant = _bits(value)
+    shifted = builder().or_(builder().lshr(bits, constant(52)), constant((1023 + 52) << 52))
+    return Real(builder().bitcast(shifted, value.value.type)) - (2.0**52 + 1023)
 
 
 def half_octave(value: Real) -> Index:

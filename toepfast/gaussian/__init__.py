@@ -12,13 +12,15 @@ in the rows and columns of the gaps.
 | `inverse_entries` | The entries of its T^-1 among the gaps, and their derivatives |
 | `dense` | P by dense Cholesky of the observed part |
 | `gaps` | P for a series, from T^-1 and its entries among the gaps |
-| `grid` | The same for a grid, by the block recursion |
-| `choice` | The routes to those four, and their reach |
+| `continuation` | Guesses at acov beyond its last lag |
+| `standard_normals` | Normal numbers, across lanes |
+| `embedding` | Samples by circulant embedding |
+| `prior` | The field before anything is observed: the choice of a way to sample |
 | `neighbours` | The order of the cells, and their nearest earlier ones |
 | `sparse_factor` | The sparse inverse Cholesky factor that those give |
 | `iteration` | P y at any size, by CG with that factor |
-| `embedding` | Samples by circulant embedding |
-| `prior` | The field before anything is observed: the choice of a way to sample |
+| `grid` | P for a grid, by the block recursion |
+| `choice` | The routes to an exact P, and their reach |
 | `field` | The field given the data: exact or iterated, and the means and variances |
 | `regression` | Generalized least squares |
 | `arguments` | The checks of the user's arguments |

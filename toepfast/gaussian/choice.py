@@ -10,14 +10,15 @@ from toepfast.gaussian.complete import Complete
 from toepfast.gaussian.dense import Dense
 from toepfast.gaussian.gaps import WithGaps, harmless_error
 from toepfast.gaussian.grid import Grid
+from toepfast.gaussian.iteration import Iterated
 from toepfast.gaussian.layout import Layout
 from toepfast.gaussian.precision import Precision
+from toepfast.gaussian.prior import nearly_whole_covariance, whole_covariance
 from toepfast.solvers import costs, tolerances
-from toepfast.solvers.definite.factor import Definite, nearby_definite
 from toepfast.solvers.definite.singularity import Covariance
 from toepfast.solvers.framework.route import first_answer
 from toepfast.solvers.messages import warn
-from toepfast.solvers.plans import factor_plan, field_plan, gaps_plan
+from toepfast.solvers.plans import field_plan, gaps_plan
 
 
 class Observations(NamedTuple):
@@ -29,16 +30,7 @@ class Observations(NamedTuple):
     covariance: Covariance
     is_observed: Vector | None
     uneven_noise: Vector | None
-
-
-def whole_covariance(covariance: Covariance) -> Definite:
-    """T. Raises LinAlgError if it cannot be factored."""
-    return Definite(covariance, factor_plan(covariance.column.size))
-
-
-def nearly_whole_covariance(covariance: Covariance) -> Definite | None:
-    """T with a slightly raised diagonal, or None unless T is semidefinite to rounding."""
-    return nearby_definite(covariance, factor_plan(covariance.column.size))
+    iterated: Iterated
 
 
 def _complete(covariance: Covariance) -> Complete:
@@ -106,7 +98,7 @@ class _Cells:
     """A grid, or a series with uneven noise."""
 
     def __init__(self, observations: Observations) -> None:
-        self._case, self._layout, self._covariance, is_observed, self._noise = observations
+        self._case, self._layout, self._covariance, is_observed, self._noise, self._iterated = observations
         self._is_observed = (
             np.ones(self._covariance.column.size, bool) if is_observed is None else is_observed
         )
@@ -114,23 +106,25 @@ class _Cells:
     def by_recursion(self) -> Precision | None:
         """None if it may err by more than dense Cholesky, and by enough to be worth its cost."""
         try:
-            self._grid = grid = Grid(self._layout, self._covariance.column, self._is_observed)
+            self._grid = grid = Grid(self._layout, self._covariance.column, self._is_observed, self._iterated)
         except np.linalg.LinAlgError:
             if self._case.observed <= costs.MOST_DENSE_OBSERVED:
                 return None
             raise
-        self._error, sensitivity = grid.estimated_errors()
-        if not self._error <= max(tolerances.GRID_LOSS * sensitivity * EPS, tolerances.GAPS_ERROR):
-            return None
-        grid.is_singular = self._covariance.is_singular(grid.solve, grid.inverse_bound, self._is_observed)
-        return None if grid.is_singular else grid
+        is_fit, self._error, sensitivity = grid.trial()
+        self._is_accurate = self._error <= max(
+            tolerances.GRID_LOSS * sensitivity * EPS, tolerances.GAPS_ERROR
+        )
+        if is_fit:  # or else CG will solve, and report a singular covariance itself
+            grid.is_singular = self._covariance.is_singular(grid.solve, grid.inverse_bound, self._is_observed)
+        return grid if is_fit and self._is_accurate and not grid.is_singular else None
 
     def by_dense_cholesky(self) -> Precision:
         return _dense(self._covariance, self._is_observed, self._noise)
 
-    def by_recursion_with_a_warning(self) -> Precision:
+    def by_rough_recursion(self) -> Precision:
         """It follows `by_recursion`."""
-        if not self._grid.is_singular:
+        if not (self._is_accurate or self._grid.is_singular):
             _warn_of_error("on this grid", self._error, self._covariance)
         return self._grid
 
@@ -160,7 +154,7 @@ def check_reach(case: costs.FieldCase, purpose: str) -> None:
 
 def precision_for(observations: Observations) -> Precision:
     """For a field that has passed `check_reach`."""
-    case, _, covariance, is_observed, _ = observations
+    case, _, covariance, is_observed, *_ = observations
     subject: object
     if len(case.sides) > 1 or case.has_uneven_noise:
         plan, subject = field_plan(case), _Cells(observations)

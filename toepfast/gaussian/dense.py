@@ -1,9 +1,10 @@
 """P by LAPACK's Cholesky factorization of the observed part of T, where few entries are observed."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
@@ -13,6 +14,7 @@ from toepfast._simd.staging import kernel
 from toepfast._simd.values import Real
 from toepfast._vectors import blas1
 from toepfast.gaussian.precision import Precision, chunks, row_products
+from toepfast.solvers import costs
 
 
 @kernel
@@ -30,12 +32,20 @@ def add_along_diagonals(entries: Array, places: IndexArray, count: Index, weight
             total[places[j] - places[i]] += entries[i * count + j] * weight
 
 
+def substitute(factor: Vector, rows: Vector, is_transposed: bool = False) -> Vector:
+    """Solve for each row with a lower triangle, or with its transpose."""
+    if len(rows) <= costs.FEW_SUBSTITUTIONS:
+        return np.array([blas.dtrsv(factor, row, lower=1, trans=is_transposed) for row in rows])
+    solutions: Vector = lapack.dtrtrs(factor, rows.T, lower=1, trans=is_transposed)[0].T
+    return solutions
+
+
 class Dense(Precision):
     """`places` are those of the observed entries, in order. There must be one. `noise` has all entries."""
 
     def __init__(self, column: Vector, places: Vector, noise: Vector | None = None) -> None:
         self._places, self._length = places, column.size
-        entries, least = self._lower_triangle(column), column.item(0)
+        entries, least = self._lower_triangle(column, np.empty), column.item(0)
         log_variances = places.size * math.log(least)
         if noise is not None:
             variances = least + noise[places]
@@ -53,10 +63,10 @@ class Dense(Precision):
         #: An upper bound on |P|.
         self.inverse_bound = 3 * math.exp(exponent) if exponent < 700 else math.inf
 
-    def _lower_triangle(self, column: Vector) -> Vector:
+    def _lower_triangle(self, column: Vector, allocate: Callable[..., Vector]) -> Vector:
         """Of the observed part of a symmetric Toeplitz matrix, in Fortran's order."""
         count = self._places.size
-        entries = np.zeros((count, count))
+        entries = allocate((count, count))
         _gather_triangle(column, self._places, count, entries.reshape(-1))
         return entries.T
 
@@ -68,12 +78,13 @@ class Dense(Precision):
 
     def solve(self, ys: Vector) -> Vector:
         zs = np.zeros_like(ys)
-        zs[:, self._places] = lapack.dpotrs(self.factor, ys.take(self._places, axis=1).T, lower=1)[0].T
+        halfway = substitute(self.factor, ys.take(self._places, axis=1))
+        zs[:, self._places] = substitute(self.factor, halfway, is_transposed=True)
         return zs
 
     def _observed_forms(self, rows: Vector) -> Vector:
         """`forms`, for rows that hold the observed entries only."""
-        ws = lapack.dtrtrs(self.factor, rows.T, lower=1)[0].T
+        ws = substitute(self.factor, rows)
         return row_products(ws, ws)
 
     def forms(self, ys: Vector) -> Vector:
@@ -98,7 +109,9 @@ class Dense(Precision):
         """They are the inner products of the matrices L^-1 A L^-T."""
         whitened = []
         for column in columns:
-            lower = lapack.dsygst(self._lower_triangle(column), self.factor, lower=1, overwrite_a=1)[0]
+            lower = lapack.dsygst(
+                self._lower_triangle(column, np.zeros), self.factor, lower=1, overwrite_a=1
+            )[0]
             lower[np.diag_indices_from(lower)] *= 0.5**0.5  # the rest stands for both triangles
             whitened.append(lower.T.reshape(-1))
         return np.array([[2 * blas1.dot(first, second) for second in whitened] for first in whitened])

@@ -11,29 +11,21 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
-from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast.gaussian.choice import Observations, check_reach, precision_for
 from toepfast.gaussian.complete import Complete
-from toepfast.gaussian.iteration import Iterated, ObservedCovariance
+from toepfast.gaussian.iteration import Iterated
 from toepfast.gaussian.precision import Precision
 from toepfast.gaussian.prior import Prior
-from toepfast.solvers import costs, tolerances
+from toepfast.solvers import costs
 from toepfast.solvers.definite.factor import Definite
-from toepfast.solvers.definite.singularity import Covariance
-from toepfast.solvers.framework.route import Plan
-from toepfast.solvers.plans import field_iteration_plan
 from toepfast.solvers.result import ConvergenceError
-
-
-def _raised(column: Vector, shift: float) -> Vector:
-    return np.concatenate([column[:1] + shift, column[1:]])
 
 
 class Field:
     """`is_observed` and `noise` lie along the line. None stands for all of it, and for no noise."""
 
     def __init__(self, prior: Prior, is_observed: Vector | None, noise: Vector | None) -> None:
-        self.prior = prior
+        self.prior, self._is_grid = prior, len(prior.layout.sides) > 1
         sides, n, covariance = prior.layout.sides, prior.layout.length, prior.covariance
         #: The number of observed cells.
         self.count = n if is_observed is None else int(np.count_nonzero(is_observed))
@@ -49,23 +41,17 @@ class Field:
         self._noise = noise[self.window] if noise is not None and noise.any() else None
         self._even_noise, uneven = 0.0, None
         if self._noise is not None:
-            of_cells = self._noise[self._places]
+            of_cells = self._noise if self.is_observed is None else self._noise[self.is_observed]
             self._even_noise, uneven = (of_cells[0], None) if np.ptp(of_cells) == 0 else (0.0, self._noise)
         if self.length < n or self._even_noise:
-            covariance = covariance._replace(
-                column=_raised(covariance.column[: self.length], self._even_noise)
-            )
-        case = costs.FieldCase(sides, self.count or 1, uneven is not None, n - self.length)
-        self._observations = Observations(case, prior.layout, covariance, self.is_observed, uneven)
-
-    @lazy
-    def _places(self) -> Vector:
-        """Those of the observed cells in the window."""
-        return np.arange(self.length) if self.is_observed is None else np.flatnonzero(self.is_observed)
+            covariance = covariance._replace(column=covariance.column[: self.length]).raised(self._even_noise)
+        self._case = case = costs.FieldCase(sides, self.count or 1, uneven is not None, n - self.length)
+        iterated = Iterated(prior, case, self.is_observed, self._noise)
+        self._observations = Observations(case, prior.layout, covariance, self.is_observed, uneven, iterated)
 
     def check_definite(self) -> None:
         """Refuse a series whose observed part is not semidefinite, by the cheapest of three proofs."""
-        case = self._observations.case
+        case = self._case
         if len(case.sides) > 1 or case.has_uneven_noise:
             return
         if case.observed > costs.FEW_TO_FACTOR:
@@ -79,32 +65,36 @@ class Field:
 
     @lazy
     def _precision(self) -> Precision | None:
+        return self._factored(self._observations)
+
+    @lazy
+    def _precision_for_entries(self) -> Precision | None:
+        case = self._case._replace(wants_entries=True)
+        if costs.prefers_recursion(case) == costs.prefers_recursion(self._case):
+            return self._precision
+        return self._factored(self._observations._replace(case=case))
+
+    def _factored(self, observations: Observations) -> Precision | None:
         """None if the covariance is semidefinite to rounding, but cannot be factored."""
-        observations = self._observations
         try:
             return precision_for(observations)
         except np.linalg.LinAlgError:
-            if len(self.prior.layout.sides) == 1:
+            if not self._is_grid:
                 if self.prior.nearby is None:
                     raise
             elif not self.prior.least_embedding.is_semidefinite:
-                precision_for(observations._replace(covariance=self._clear_of_rounding()))
+                precision_for(observations._replace(covariance=observations.covariance.clear_of_rounding()))
         return None
 
-    def _clear_of_rounding(self) -> Covariance:
-        """The covariance with a diagonal that makes it definite, if it is semidefinite."""
-        covariance = self._observations.covariance
-        return covariance._replace(column=_raised(covariance.column, max(covariance.semidefinite_shifts())))
-
-    def inverse(self, purpose: str) -> Precision:
+    def inverse(self, purpose: str = "this needs", wants_entries: bool = False) -> Precision:
         """P, for a method that needs it. Only such a method reports a singular acov, or too large a field."""
-        if "_precision" not in vars(self):
-            check_reach(self._observations.case, purpose)
-        if self._precision is None:
+        check_reach(self._case, purpose)
+        P = self._precision_for_entries if wants_entries and self._is_grid else self._precision
+        if P is None:
             raise self.prior.covariance.singular_error()
-        if self._precision.is_singular:
+        if P.is_singular:
             self.prior.covariance.warn_of_singularity()
-        return self._precision
+        return P
 
     def definite(self) -> Definite:
         """`Prior.definite`, which for a whole series without noise is at hand in P."""
@@ -118,14 +108,16 @@ class Field:
         layout, column = self.prior.layout, self.prior.covariance.column
         if self._noise is None and self.count in (0, layout.places.size):
             return np.full(layout.length, 0.0 if self.count else column[0])
-        P = self.inverse("the variances need")
+        P = self.inverse("the variances need", wants_entries=True)
         is_observed = np.ones(self.length, bool) if self.is_observed is None else self.is_observed
-        cells = layout.places if len(layout.sides) > 1 else np.arange(self.length)
+        cells = layout.places if self._is_grid else np.arange(self.length)
         is_wanted = ~is_observed
-        if self._observations.case.has_uneven_noise:  # D - D P D would cancel where the noise is loud
-            is_wanted |= self._observations.uneven_noise > column[0]
+        if (uneven := self._observations.uneven_noise) is not None:
+            is_wanted |= uneven > column[0]  # D - D P D would cancel where the noise is loud
         wanted = cells[is_wanted[cells]]
-        variances = P.variances(_raised(column, self._even_noise), is_observed, self.window.start, wanted)
+        variances = P.variances(
+            self.prior.covariance.raised(self._even_noise).column, is_observed, self.window.start, wanted
+        )
         variances -= self._even_noise
         if self._noise is not None:
             of_observed = self._noise * (1 - self._noise * P.diagonal())
@@ -139,7 +131,7 @@ class Field:
         least, prior = variances.min(), self.prior
         if least >= 0:
             return
-        if len(prior.layout.sides) == 1:
+        if not self._is_grid:
             is_rounding = prior.nearby is not None
         else:
             is_rounding = least >= -max(prior.covariance.semidefinite_shifts()) or prior.embedding is not None
@@ -151,51 +143,23 @@ class Field:
 
     # Solves, which may iterate
 
-    def _observed_covariance(self, T: ToeplitzStructure) -> ObservedCovariance:
-        prior, layout = self.prior, self.prior.layout
-        acov, is_observed = layout.in_order(prior.acov), np.zeros(self.length, bool)
-        is_observed[self._places] = True
-        if len(layout.sides) > 1:
-            is_observed = is_observed[layout.places].reshape(layout.sides)
-        noise = np.zeros(self.count) if self._noise is None else self._noise[self._places]
-        return ObservedCovariance(T, self._places, noise, (acov, is_observed), prior.least_embedding.spectrum)
-
-    @lazy
-    def _iterated(self) -> Iterated:
-        prior, covariance = self.prior, self.prior.covariance
-        column = covariance.column[: self.length]
-        is_whole = self.length == prior.layout.length
-        A = self._observed_covariance(prior.matrix if is_whole else ToeplitzStructure.from_edges(column))
-        if not A.sparse_factor.largest < np.inf:
-            raised = ToeplitzStructure.from_edges(_raised(column, max(covariance.semidefinite_shifts())))
-            if self._observed_covariance(raised).sparse_factor.largest < np.inf:
-                raise covariance.singular_error()
-            raise np.linalg.LinAlgError(
-                "acov is not positive definite: the covariance of some nearby cells is not"
-            )
-        return Iterated(A, self._iteration_plan(1), tolerances.singular_share(covariance.is_single))
-
-    def _iteration_plan(self, rows: int) -> Plan:
-        return field_iteration_plan(self._observations.case, rows)
-
     def solve(self, ys: Vector) -> Vector:
         """P y for each row, of which there must be one."""
-        if self._iteration_plan(len(ys)):
+        if costs.is_worth_iterating(self._case, len(ys)):
             try:
-                zs, is_singular = self._iterated.solve(ys)
+                return self._observations.iterated.solve(ys)
             except ConvergenceError:
-                if not costs.exact_field(self._observations.case) < np.inf:
+                if not costs.exact_field(self._case) < np.inf:
                     raise
-            else:
-                if is_singular:
-                    self.prior.covariance.warn_of_singularity()
-                return zs
-        return self.inverse("").solve(ys)
+        return self.inverse().solve(ys)
 
-    def means(self, ys: Vector, is_exact: bool) -> Vector:
+    def means(self, ys: Vector, with_variances: bool) -> Vector:
         """Along the whole line, for each row. Without noise they count only in the gaps."""
-        if self._noise is None and (is_exact or not self._iteration_plan(len(ys))):
-            return self.inverse("").gap_means(self.prior.covariance.column, ys, self.window.start)
+        P = None
+        if with_variances or not costs.is_worth_iterating(self._case, len(ys)):
+            P = self.inverse(wants_entries=with_variances)
+        if P is not None and self._noise is None:
+            return P.gap_means(self.prior.covariance.column, ys, self.window.start)
         zs = np.zeros((len(ys), self.prior.layout.length))
-        zs[:, self.window] = self.inverse("").solve(ys) if is_exact else self.solve(ys)
+        zs[:, self.window] = self.solve(ys) if P is None else P.solve(ys)
         return self.prior.matrix.times(zs)

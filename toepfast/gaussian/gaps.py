@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from toepfast._core.arrays import EPS, REAL, Vector
 from toepfast._core.lazy import lazy
@@ -20,7 +20,7 @@ from toepfast._structures.accurate import AccurateProduct
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast.gaussian.complete import Complete
-from toepfast.gaussian.dense import Dense
+from toepfast.gaussian.dense import Dense, substitute
 from toepfast.gaussian.forecast import Forecasts
 from toepfast.gaussian.inverse_entries import derivative_in_a, scaled_entries
 from toepfast.gaussian.precision import Precision, add_cross_sums, chunks, refined
@@ -35,14 +35,6 @@ _PROBES = 4
 def harmless_error(observed: int) -> float:
     """The relative error, in machine epsilons, up to which dense Cholesky is not worth its cost."""
     return tolerances.GAPS_UNITS if observed <= costs.AFFORDABLE_OBSERVED else tolerances.GAPS_ERROR / EPS
-
-
-def _substitute(factor: Vector, rows: Vector, is_transposed: bool = False) -> Vector:
-    """Solve for each row with a lower triangle, or with its transpose."""
-    if len(rows) <= costs.FEW_SUBSTITUTIONS:
-        return np.array([blas.dtrsv(factor, row, lower=1, trans=is_transposed) for row in rows])
-    solutions: Vector = lapack.dtrtrs(factor, rows.T, lower=1, trans=is_transposed)[0].T
-    return solutions
 
 
 class ObservedPart(Product):
@@ -68,8 +60,8 @@ class FilledInverse(Product):
 
     def correct(self, filled: Vector, zs: Vector) -> None:
         """Move the gaps of each row to where z = T^-1 y will be zero there."""
-        halfway = _substitute(self._factor, zs[:, self._places])
-        filled[:, self._places] -= _substitute(self._factor, halfway, is_transposed=True)
+        halfway = substitute(self._factor, zs[:, self._places])
+        filled[:, self._places] -= substitute(self._factor, halfway, is_transposed=True)
 
     def filled(self, ys: Vector) -> Vector:
         """A copy of the rows, with their gaps filled. Each pass corrects the means of the one before."""
@@ -126,7 +118,7 @@ class WithGaps(Precision):
 
     def _squared_norm(self, rows: Vector) -> float:
         """The sum of g' M^-1 g over the rows g."""
-        return float(np.square(_substitute(self._factor, rows)).sum())
+        return float(np.square(substitute(self._factor, rows)).sum())
 
     def estimated_errors(self) -> tuple[float, float]:
         """The relative error of results, by this route and by dense Cholesky, in machine epsilons.
@@ -167,7 +159,7 @@ class WithGaps(Precision):
         variances = forecasts.variances()
         places = is_observed.size - 1 - self._places if is_backward else self._places
         for part, zs in forecasts.predictors_at(places):
-            variances[part] += np.square(_substitute(self._factor, zs)).sum(axis=1)
+            variances[part] += np.square(substitute(self._factor, zs)).sum(axis=1)
         return variances
 
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
@@ -216,7 +208,7 @@ class WithGaps(Precision):
         for vs in self._columns_of_v():
             images = [A.times(vs) for A in matrices]
             solved = [self._whole.T.lattice.solve(image) for image in images]
-            projected = [_substitute(self._factor, z[:, self._places]).ravel() for z in solved]
+            projected = [substitute(self._factor, z[:, self._places]).ravel() for z in solved]
             for j, k in np.ndindex(traces.shape):
                 traces[j, k] += blas1.dot(projected[j], projected[k]) - 2 * blas1.dot(
                     images[j].ravel(), solved[k].ravel()

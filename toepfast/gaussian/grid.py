@@ -17,6 +17,7 @@ With h = g A T^-1 - (g A g') g / 2, the same sweep gives the derivative that the
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -28,9 +29,12 @@ from toepfast._products.base import Product
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast.gaussian.gaps import FilledInverse, ObservedPart
+from toepfast.gaussian.iteration import Iterated
 from toepfast.gaussian.layout import Layout
 from toepfast.gaussian.precision import Precision, add_autocorrelations, chunks, refined, row_products
+from toepfast.solvers import tolerances
 from toepfast.solvers.framework.probe import probe
+from toepfast.solvers.messages import warn
 from toepfast.solvers.schur.gohberg_heinig import Formula, finish_definite
 from toepfast.solvers.schur.steps import run_stepwise
 from toepfast.solvers.schur.whittle import definite_recursion
@@ -69,30 +73,39 @@ def _with_mirrored(rows: Vector, sign: float) -> Vector:
     return both.reshape(-1, *rows.shape[1:])
 
 
-def _sweep(left: Vector, right: Vector, gaps: Vector, columns: Vector) -> tuple[Vector, Vector]:
-    """For U(left)' U(right): its entries in these rows and columns, and the sums of its blocks by distance.
-
-    The sums have the shape (p / 2, N, p), and each row in them counts for its mirror image too.
-    """
+def _block_rows(left: Vector, right: Vector) -> Iterator[Vector]:
+    """Of U(left)' U(right) less its mirrored term: the upper half of each block row, down to the middle."""
+    left, right = _with_mirrored(left, -1), _with_mirrored(right, 1)
     rank, blocks, p = right.shape
     top, half = (blocks + 1) // 2, (p + 1) // 2
-    (block, cell), (across, within) = np.divmod(gaps, p), np.divmod(columns, p)
-    mirrors = [j * p + b for j in (across, blocks - 1 - across) for b in (within, p - 1 - within)]
-    mirror_of = 2 * (block >= top) + (cell >= half)
-    block, cell = np.minimum(block, blocks - 1 - block), np.minimum(cell, p - 1 - cell)
-    entries, sums = np.empty((gaps.size, columns.size)), np.zeros((half, blocks, p))
     moving = np.zeros((half, top + blocks, p))
     for i in range(top):
         report_progress("Gaps", i / top)
         rows = moving[:, top - i :][:, :blocks]
         rows += (left[:, i, :half].T @ right.reshape(rank, -1)).reshape(rows.shape)
-        for gap in np.flatnonzero(block == i):
-            rows[cell[gap]].ravel().take(mirrors[mirror_of[gap]], out=entries[gap], mode="clip")
-        counted = rows if 2 * i + 1 < blocks else rows / 2
-        sums[:, : blocks - i] += counted[:, i:]
-        sums[:, 1 : i + 1] += counted[:, :i][:, ::-1]
-    sums[: p // 2] *= 2
-    return entries, 2 * sums
+        yield rows
+
+
+def _sweep(left: Vector, right: Vector, gaps: Vector, columns: Vector, sums: Vector | None = None) -> Vector:
+    """The entries of that matrix in the rows of the gaps, and in these columns.
+
+    It also adds the blocks of the upper half to `sums`, of shape (p / 2, N, p), by their distance from the
+    diagonal.
+    """
+    _, blocks, p = right.shape
+    (block, cell), (across, within) = np.divmod(gaps, p), np.divmod(columns, p)
+    mirrors = [j * p + b for j in (across, blocks - 1 - across) for b in (within, p - 1 - within)]
+    mirror_of = (2 * (block >= blocks / 2) + (cell >= p / 2)).tolist()
+    block, cells = np.minimum(block, blocks - 1 - block), np.minimum(cell, p - 1 - cell).tolist()
+    entries = np.empty((gaps.size, columns.size))
+    for i, rows in enumerate(_block_rows(left, right)):
+        for gap in np.flatnonzero(block == i).tolist():
+            rows[cells[gap]].take(mirrors[mirror_of[gap]], out=entries[gap], mode="clip")
+        if sums is not None:
+            counted = rows if 2 * i + 1 < blocks else rows / 2
+            sums[:, : blocks - i] += counted[:, i:]
+            sums[:, 1 : i + 1] += counted[:, :i][:, ::-1]
+    return entries
 
 
 class _OnCells(Product):
@@ -109,10 +122,21 @@ class _OnCells(Product):
         ys.reshape(count, -1)[:, self._places] = images
 
 
+class Trial(NamedTuple):
+    """What a probe shows of P as the recursion gives it."""
+
+    #: Whether refinement converges with it.
+    is_fit: bool
+    relative_error: float
+    #: As in `WithGaps.estimated_errors`.
+    sensitivity: float
+
+
 class Grid(Precision):
     """It raises LinAlgError if T is not definite, or if rounding has left M indefinite."""
 
-    def __init__(self, layout: Layout, column: Vector, is_observed: Vector) -> None:
+    def __init__(self, layout: Layout, column: Vector, is_observed: Vector, iterated: Iterated) -> None:
+        self._iterated = iterated
         self._T, self._places = ToeplitzStructure.from_edges(column), layout.places
         self._gaps = np.flatnonzero(~is_observed[self._places])
         cells = self._places.reshape(layout.sides[0], -1)
@@ -124,7 +148,7 @@ class Grid(Precision):
         self.inverse_bound = float(self._whole_diagonal.sum())
         self._inverse = self._whole_inverse = _OnCells(self._formula, self._places)
         if self._gaps.size:
-            entries, _ = self._sweep_of(self._g, self._g, self._gaps)
+            entries = _sweep(self._g, self._g, self._gaps, self._gaps)
             self._factor, failed = lapack.dpotrf(entries.T, lower=1, clean=0, overwrite_a=1)
             if failed:
                 raise np.linalg.LinAlgError("acov is not positive definite: the gaps have no covariance")
@@ -132,19 +156,18 @@ class Grid(Precision):
             self._inverse = FilledInverse(self._whole_inverse, self._places[self._gaps], self._factor, 1.0)
         self._observed_part = ObservedPart(self._T, np.flatnonzero(~is_observed))
 
-    def _sweep_of(self, left: Vector, right: Vector, columns: Vector) -> tuple[Vector, Vector]:
-        """For U(left)' U(right) less its mirrored term. The sums are now as in `add_diagonal_sums`."""
-        entries, sums = _sweep(_with_mirrored(left, -1), _with_mirrored(right, 1), self._gaps, columns)
-        along_line = np.bincount(self._lags[: len(sums)].ravel(), sums.ravel(), self._T.shape[0]) / 2
-        along_line[0] *= 2
-        return entries, along_line
-
     def _whitened_rows(self, left: Vector, right: Vector) -> tuple[Vector, Vector]:
-        """`_sweep_of` with all columns, and its rows multiplied by R^-T."""
-        rows, sums = self._sweep_of(left, right, np.arange(self._places.size))
+        """R^-T times the rows of the `_sweep`, and its sums as in `add_diagonal_sums`."""
+        p = len(self._lags)
+        lags = self._lags[: (p + 1) // 2]
+        sums = np.zeros(lags.shape)
+        rows = _sweep(left, right, self._gaps, np.arange(self._places.size), sums)
         if len(rows):
             rows = blas.dtrsm(1.0, self._factor, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
-        return rows, sums
+        sums[: p // 2] *= 2
+        along_line = np.bincount(lags.ravel(), sums.ravel(), self._T.shape[0])
+        along_line[0] *= 2
+        return rows, along_line
 
     @lazy
     def _vs_and_sums(self) -> tuple[Vector, Vector]:
@@ -160,22 +183,33 @@ class Grid(Precision):
         for chunk in chunks(len(rows), total.size):
             add_autocorrelations(self._lines(rows[chunk]), weight, total)
 
-    def estimated_errors(self) -> tuple[float, float]:
-        """The relative error of P as the recursion gives it, and the sensitivity of `WithGaps`."""
+    def trial(self) -> Trial:
+        """Take two steps of refinement on a probe."""
         y = self.observed_part(probe(self._T.shape[0], REAL)[None])[0]
-        z, image, correction = np.empty((3, y.size))
-        self._inverse.apply(y, z)
-        self._observed_part.apply(z, image)
-        self._inverse.apply(y - image, correction)
+        z, correction, first, second = np.empty((4, y.size))
+        for b, x, residual in ((y, z, first), (first, correction, second)):
+            self._inverse.apply(b, x)
+            self._observed_part.apply(x, residual)
+            blas1.xpay(b, -1.0, residual)
+        is_fit = all(
+            blas1.norm(after) <= tolerances.WEAKEST_GRID_STEP * blas1.norm(before)
+            for before, after in ((y, first), (first, second))
+        )
         sensitivity = self._T.diagonals[y.size - 1] * blas1.dot(y, z) / blas1.dot(y, y)
-        return blas1.norm(correction) / blas1.norm(z), sensitivity
+        return Trial(is_fit, blas1.norm(correction) / blas1.norm(z), sensitivity)
 
     def observed_part(self, ys: Vector) -> Vector:
         ys[:, self._observed_part.places] = 0
         return ys
 
     def solve(self, ys: Vector) -> Vector:
-        return refined(self._T, self._observed_part, self._inverse, self.observed_part(ys.copy()))[0]
+        """From a condition of about 1e10 the formula is too rough to refine with, and CG takes over."""
+        ys = self.observed_part(ys.copy())
+        zs, errors = refined(self._T, self._observed_part, self._inverse, ys)
+        failed = np.flatnonzero(np.isnan(errors) & np.isfinite(ys).all(axis=1))
+        if failed.size:
+            zs[failed] = self._iterated.solve(ys[failed])
+        return zs
 
     def forms(self, ys: Vector) -> Vector:
         return row_products(ys, self.solve(ys))
@@ -198,13 +232,30 @@ class Grid(Precision):
         return variances
 
     def _derivative_of_generator(self, column: Vector) -> Vector:
-        """h, for the A with this column."""
-        T, A, g = self._T, ToeplitzStructure.from_edges(column), self._g.reshape(len(self._g), -1)
+        """h, for the A with this column.
+
+        An even and an odd row share one solve. Parting them also drops what rounding adds of the wrong parity,
+        which the sweep would magnify.
+        """
+        T, A, g = self._T, ToeplitzStructure.from_edges(column), self._g
+        p, evens = len(g), (len(g) + 1) // 2
+
+        def parted(lines: Vector) -> Vector:
+            both = lines[:, self._places].reshape(evens, -1, p)
+            return np.concatenate([both + both[..., ::-1], both - both[..., ::-1]])[:p].reshape(p, -1) / 2
+
+        pairs = g[:evens].copy()
+        pairs[: p // 2] += g[evens:]
+        images = self._lines(A.times(self._lines(pairs.reshape(evens, -1)))[:, self._places])
         cells = ObservedPart(T, np.delete(np.arange(column.size), self._places))
-        images = self._lines(A.times(self._lines(g))[:, self._places])
-        solved = refined(T, cells, self._whole_inverse, images)[0][:, self._places]
-        h: Vector = solved - (images[:, self._places] @ g.T / 2) @ g
-        return h.reshape(self._g.shape)
+        solved, errors = refined(T, cells, self._whole_inverse, images)
+        if np.isnan(errors).any() and not self.is_singular:
+            warn("acov is so ill-conditioned that the information may have lost digits. Add a little noise")
+        rows = g.reshape(p, -1)
+        products = parted(images) @ rows.T
+        products[:evens, evens:] = products[evens:, :evens] = 0
+        h: Vector = parted(solved) - products / 2 @ rows
+        return h.reshape(g.shape)
 
     def traces(self, columns: Vector) -> Vector:
         """As in `WithGaps.traces`. The first two terms are sums along diagonals, times the column of B."""

@@ -19,13 +19,15 @@ from toepfast._structures.base import HalfPlaneBounds, NormBounds, Structure
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
 from toepfast.gaussian.neighbours import groups_of
+from toepfast.gaussian.prior import Prior
 from toepfast.gaussian.sparse_factor import SparseFactor
 from toepfast.preconditioners.default import DefaultPreconditioner, default_preconditioner
-from toepfast.solvers import costs
+from toepfast.solvers import costs, tolerances
 from toepfast.solvers.driver.fallback import AnyRankDriver, Options, suspicion_from
-from toepfast.solvers.framework.route import FallbackChain, Plan, Request
+from toepfast.solvers.framework.route import FallbackChain, Request
 from toepfast.solvers.framework.scaled_system import ScaledSystem
 from toepfast.solvers.messages import Caller, failure
+from toepfast.solvers.plans import field_iteration_plan
 from toepfast.solvers.result import Status
 
 
@@ -116,18 +118,47 @@ class _BySparseFactor(DefaultPreconditioner):
 
 
 class Iterated:
-    """Solves with P. The check that the covariance is nonsingular runs once, for all of them."""
+    """Solves with P, for the arguments of a `Field`'s window. The first sets up all that they share."""
 
-    def __init__(self, A: ObservedCovariance, plan: Plan, singular_share: float) -> None:
-        self._A, self._system = A, ScaledSystem(A)
-        self._is_singular_nearby = A.sparse_factor.largest**2 * singular_share >= 1
-        self._chain = FallbackChain(plan, self._system, Request(), {})
+    def __init__(
+        self, prior: Prior, case: costs.FieldCase, is_observed: Vector | None, noise: Vector | None
+    ) -> None:
+        self._prior, self._case, self._is_observed, self._noise = prior, case, is_observed, noise
 
-    def solve(self, ys: Vector) -> tuple[Vector, bool]:
-        """P y for each row, and whether the covariance is singular all the same. It raises LinAlgError."""
-        A, zs = self._A, np.zeros_like(ys)
-        options = Options(raise_on_failure=False, caller=Caller.GAUSSIAN)
-        driver = AnyRankDriver(self._system, self._chain, options)
+    def _matrix(self, T: ToeplitzStructure) -> ObservedCovariance:
+        prior, layout = self._prior, self._prior.layout
+        is_observed = np.ones(T.shape[0], bool) if self._is_observed is None else self._is_observed
+        places = np.flatnonzero(is_observed)
+        if len(layout.sides) > 1:
+            is_observed = is_observed[layout.places].reshape(layout.sides)
+        noise = np.zeros(places.size) if self._noise is None else self._noise[places]
+        grid = layout.in_order(prior.acov), is_observed
+        return ObservedCovariance(T, places, noise, grid, prior.least_embedding.spectrum)
+
+    @lazy
+    def _chain(self) -> tuple[ScaledSystem[ObservedCovariance], FallbackChain]:
+        covariance, T = self._prior.covariance, self._prior.matrix
+        if horizon := self._case.horizon:
+            covariance = covariance._replace(column=covariance.column[:-horizon])
+            T = ToeplitzStructure.from_edges(covariance.column)
+        A = self._matrix(T)
+        if not A.sparse_factor.largest < np.inf:
+            raised = self._matrix(ToeplitzStructure.from_edges(covariance.clear_of_rounding().column))
+            if raised.sparse_factor.largest < np.inf:
+                raise covariance.singular_error()
+            raise np.linalg.LinAlgError(
+                "acov is not positive definite: the covariance of nearby cells is not"
+            )
+        system = ScaledSystem(A)
+        return system, FallbackChain(field_iteration_plan(self._case), system, Request(), {})
+
+    def solve(self, ys: Vector) -> Vector:
+        """P y for each row. It raises ConvergenceError if CG fails, and warns of a singular covariance."""
+        (system, chain), covariance, zs = self._chain, self._prior.covariance, np.zeros_like(ys)
+        A, driver = (
+            system.matrix,
+            AnyRankDriver(system, chain, Options(raise_on_failure=False, caller=Caller.GAUSSIAN)),
+        )
         for y, z in zip(ys, zs, strict=True):
             solution = driver.solve(y[A.places] * A.scales)
             if solution.status is Status.INDEFINITE:
@@ -135,4 +166,7 @@ class Iterated:
             if not solution.converged:
                 raise failure(solution, "the data")
             z[A.places] = solution.x * A.scales
-        return zs, self._is_singular_nearby or bool(suspicion_from(self._chain.first_viable()[1].condition))
+        is_singular_nearby = A.sparse_factor.largest**2 * tolerances.singular_share(covariance.is_single) >= 1
+        if is_singular_nearby or suspicion_from(chain.first_viable()[1].condition):
+            covariance.warn_of_singularity()
+        return zs

@@ -120,12 +120,15 @@ def _groups_of_level(
 ) -> Vector:
     sides = np.array(numbers.shape, np.int64)
     tiles = -(-sides // tile)
-    steps = tiles[1] * tiles[2], tiles[2], 1
-    along_axes = (np.arange(n) // size * step for n, size, step in zip(sides, tile, steps, strict=True))
+    # The black tiles of a chessboard go first. On a smooth kernel that takes a third of the steps of C order.
+    turns_of_tiles = np.arange(tiles.prod()).reshape(tiles) + np.indices(tiles).sum(axis=0) % 2 * tiles.prod()
+    turns = turns_of_tiles
+    for axis, (side, size) in enumerate(zip(sides, tile, strict=True)):
+        turns = turns.take(np.arange(side) // size, axis)
+    used = np.flatnonzero(np.bincount(turns[is_new] % tiles.prod()))
+    corners = np.stack([*np.unravel_index(used, tiles), turns_of_tiles.flat[used]], axis=1) * [*tile, 1]
     is_empty = numbers == nobody
-    turns = np.where(is_new, reduce(np.add.outer, along_axes), np.where(is_empty, _NEVER, _EARLIER))
-    used = np.flatnonzero(np.bincount(turns[is_new]))
-    corners = np.stack([*np.unravel_index(used, tiles), used], axis=1) * np.append(tile, 1)
+    turns = np.where(is_new, turns, np.where(is_empty, _NEVER, _EARLIER))
     share = 1 - np.count_nonzero(is_empty) / numbers.size
     offsets = _offsets(sides, tile, spacings, min(int(_SEARCH_MARGIN * neighbours / share), _MOST_SEARCHED))
     cells = np.full((used.size, neighbours + GROUP), nobody)

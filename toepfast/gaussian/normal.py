@@ -274,7 +274,7 @@ class StationaryNormal:
         rows = self._rows(fields)
         if not (len(rows) and field.count):
             return Gradient(0.0, np.zeros(self._acov.shape), np.zeros(fields.shape))
-        P = field.inverse("gradient needs")
+        P = field.inverse("gradient needs", wants_entries=True)
         form, in_acov, zs = P.score(rows)
         if not math.isfinite(form):
             self._check_finite(fields, "y")
@@ -382,12 +382,12 @@ class StationaryNormal:
 
     # Gaps and samples
 
-    def _means(self, fields: Vector, is_exact: bool = False) -> Vector:
+    def _means(self, fields: Vector, with_variances: bool = False) -> Vector:
         """Of the field without noise, given these observations."""
         means, has_noise = np.zeros(fields.shape), self._noise is not None and self._noise.any()
         if fields.size and self._field.count and (has_noise or self._field.count < self._acov.size):
             with np.errstate(over="ignore", invalid="ignore"):
-                lines = self._field.means(self._rows(fields), is_exact)
+                lines = self._field.means(self._rows(fields), with_variances)
             means = in_range(times_power_of_two(self._layout.fields(lines), self._exponent), "y", "a mean")
         return np.where(self.observed & (self.noise == 0), fields, means.reshape(fields.shape))
 
@@ -411,7 +411,7 @@ class StationaryNormal:
         self._check_finite(fields, "y")
         if variance:
             variances = np.ldexp(self._layout.fields(self._field.variances)[0], 2 * self._exponent)
-        return Imputation(self._means(fields, is_exact=bool(variance)), variances)
+        return Imputation(self._means(fields, with_variances=bool(variance)), variances)
 
     def rvs(
         self,

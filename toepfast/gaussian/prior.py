@@ -9,13 +9,23 @@ from scipy.linalg import blas
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
 from toepfast._structures.toeplitz import ToeplitzStructure
-from toepfast.gaussian.choice import nearly_whole_covariance, whole_covariance
 from toepfast.gaussian.dense import Dense
 from toepfast.gaussian.embedding import Embedding, larger_embeddings, least_embedding
 from toepfast.gaussian.layout import GridLayout, Layout
 from toepfast.solvers import costs
-from toepfast.solvers.definite.factor import Definite
+from toepfast.solvers.definite.factor import Definite, nearby_definite
 from toepfast.solvers.definite.singularity import Covariance
+from toepfast.solvers.plans import factor_plan
+
+
+def whole_covariance(covariance: Covariance) -> Definite:
+    """T. Raises LinAlgError if it cannot be factored."""
+    return Definite(covariance, factor_plan(covariance.column.size))
+
+
+def nearly_whole_covariance(covariance: Covariance) -> Definite | None:
+    """T with a slightly raised diagonal, or None unless T is semidefinite to rounding."""
+    return nearby_definite(covariance, factor_plan(covariance.column.size))
 
 
 class Prior:
@@ -74,12 +84,12 @@ class Prior:
                 f"{self.acov.size}. Use method='circulant'"
             )
         layout = GridLayout(self.layout.shape, keeps_axes=True)
-        column = layout.column(self.acov)
+        covariance = self.covariance._replace(column=layout.column(self.acov))
         *shifts, last = 0.0, *self.covariance.semidefinite_shifts()
         for shift in shifts:
             with suppress(np.linalg.LinAlgError):
-                return Dense(column, layout.places, np.full(layout.length, shift)).factor
-        return Dense(column, layout.places, np.full(layout.length, last)).factor
+                return Dense(covariance.raised(shift).column, layout.places).factor
+        return Dense(covariance.raised(last).column, layout.places).factor
 
     def _by_embedding(self, method: str) -> Embedding | None:
         """The embedding, unless this method takes Cholesky's factor."""

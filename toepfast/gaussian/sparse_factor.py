@@ -10,7 +10,7 @@ neighbours and members is its *slot*. G is stored in single precision, as [batch
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import EPS, Vector
 from toepfast._core.progress import in_parts, items_per_call
 from toepfast._products.base import VectorwiseProduct
 from toepfast._runtime.cpu import WIDTH
@@ -38,6 +38,12 @@ def _row(triangle: Array, i: Integer) -> RealView:
     return RealView(triangle.rest(i * (i + 1) // 2 * WIDTH), batched=True)
 
 
+def _flushed(value: Real) -> Real:
+    """Zero in place of a tiny number, which could turn subnormal. Some CPUs are very slow at those."""
+    flushed: Real = select(abs(value) < EPS**2, Real.constant(0), value)
+    return flushed
+
+
 def _emit_gather(
     diagonals: Array, places: IndexArray, scales: RealView, slots: Index, triangle: Array
 ) -> None:
@@ -47,7 +53,7 @@ def _emit_gather(
         origins = [places[i * WIDTH + lane] + diagonals.size // 2 for lane in range(WIDTH)]
         for j in loop(0, i):
             entries = [diagonals[origin - places[j * WIDTH + lane]] for lane, origin in enumerate(origins)]
-            row[j] = concatenate(entries) * scale * scales[j]
+            row[j] = _flushed(concatenate(entries) * scale * scales[j])
 
 
 def _emit_tile(rows: list[RealView], above: list[RealView], j: Index) -> None:
@@ -122,7 +128,7 @@ def factor_groups(
         _emit_cholesky(triangle, slots)
         _emit_last_rows_of_inverse(triangle, own_scales, slots, solved)
         for k in loop(0, slots * GROUP):
-            Singles(factor)[Span(batch * size + k * WIDTH)] = solved[k]
+            Singles(factor)[Span(batch * size + k * WIDTH)] = _flushed(solved[k])
 
 
 @kernel

@@ -32,8 +32,9 @@ MOST_DENSE_OBSERVED = 10_000
 AFFORDABLE_OBSERVED = 2048
 #: The cells of a Gaussian grid for the block recursion. It takes seconds, and with half missing, 1.5 GB.
 MOST_RECURSION_CELLS = 128 * 128
-#: A circulant embedding is enlarged by these factors in turn, while it has at most so many lags, or 32 MiB.
-EMBEDDING_GROWTHS, MOST_EMBEDDED_LAGS = (1.5, 2, 3, 4, 6, 8, 16, 32, 64), 2**22
+#: A circulant embedding grows by the first factor at a time, and along one axis by at most the second in all.
+#: It may have so many lags, which is 32 MiB, or for a larger field as many as doubling each side gives, twice.
+EMBEDDING_STEP, MOST_EMBEDDING_GROWTH, MOST_EMBEDDED_LAGS = 1.5, 200, 2**22
 #: Up to this order an SVD takes under a second.
 LARGEST_SVD = 1024
 #: "auto" runs no recursion on blocks that takes over a minute, or more doubles than make 4 GiB.
@@ -127,7 +128,7 @@ MOST_SOLVED_GAP_ENTRIES = 2**22
 #: Up to this many observed entries, a series is factored in about the time of the spectrum that could spare it.
 FEW_TO_FACTOR = 512
 #: The neighbours of a group of cells in the sparse inverse Cholesky factor, by the number of axes.
-NEIGHBOURS = {1: 24, 2: 44, 3: 56}
+NEIGHBOURS = {1: 56, 2: 52, 3: 88}
 #: From so many series on, transforms and lanes repay their calls from Python.
 MANY_SERIES = 16
 
@@ -339,6 +340,8 @@ class FieldCase(NamedTuple):
     has_uneven_noise: bool = False
     #: The entries beyond those of a series, which may be forecast.
     horizon: int = 0
+    #: Whether the entries of P are needed, as for a gradient or the variances.
+    wants_entries: bool = False
 
     @property
     def dense_order(self) -> int:
@@ -363,6 +366,11 @@ def grid_recursion(case: FieldCase) -> float:
     return (4 if missing else 2) * half + dense(False, missing, 1, 0) + 50 * cells * p + 5e5
 
 
+def prefers_recursion(case: FieldCase) -> bool:
+    """The entries of P make dense Cholesky four times as dear, and the recursion twice."""
+    return grid_recursion(case) < dense_field(case) * (2 if case.wants_entries else 1)
+
+
 def exact_field(case: FieldCase) -> float:
     """The cost of the cheapest exact P."""
     if len(case.sides) > 1 or case.has_uneven_noise:
@@ -371,9 +379,16 @@ def exact_field(case: FieldCase) -> float:
 
 
 def field_iteration(case: FieldCase, steps: int) -> float:
-    """The cost of the sparse inverse Cholesky factor, and of so many steps of CG with it. Measured by hand."""
-    cells, axes = math.prod(case.sides), len(case.sides)
-    return 3e6 + 200 * axes * cells + steps * (2e4 + 12 * axes * cells)
+    """The cost of the sparse inverse Cholesky factor, and of so many steps of CG. Its factors are not fitted."""
+    cells, neighbours = math.prod(case.sides), NEIGHBOURS[len(case.sides)]
+    return 3e6 + cells * neighbours**3 / 300 + steps * (2e4 + cells * neighbours / 2)
+
+
+def is_worth_iterating(case: FieldCase, columns: int) -> bool:
+    """Whether CG is the cheaper way to solve. A series with a small dense matrix is always factored."""
+    if len(case.sides) == 1 and not case.has_uneven_noise and case.dense_order <= AFFORDABLE_OBSERVED:
+        return False
+    return exact_field(case) > field_iteration(case, columns * FIELD_STEPS)
 
 
 # For each vector width and model, the factors for real and for complex data. perf/fit_costs.py writes them.

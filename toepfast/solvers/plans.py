@@ -393,24 +393,23 @@ def field_plan(case: costs.FieldCase) -> Routes:
     """The same for a grid, and for noise that differs by cell."""
     dense, recursion = costs.dense_field(case), costs.grid_recursion(case)
     yield from _if(
-        recursion < dense,
+        costs.prefers_recursion(case),
         Route("Whittle's steps, and formulas for the gaps", "", methodcaller("by_recursion")),
     )
     if dense < inf:
         yield _DENSE_OBSERVED
     elif recursion < inf:
-        yield Route("those steps, with a warning", "", methodcaller("by_recursion_with_a_warning"))
+        yield Route(
+            "those steps, with CG for the solves, or with a warning", "", methodcaller("by_rough_recursion")
+        )
 
 
 @_planned
-def field_iteration_plan(case: costs.FieldCase, columns: int) -> Routes:
-    """What comes before those plans in a solve. A series with a small dense matrix does not iterate."""
-    is_series = len(case.sides) == 1 and not case.has_uneven_noise
-    exact = 0 if is_series and case.dense_order <= costs.AFFORDABLE_OBSERVED else costs.exact_field(case)
-    if exact > costs.field_iteration(case, columns * costs.FIELD_STEPS):
-        steps = exact / (costs.field_iteration(case, 1) - costs.field_iteration(case, 0))
-        route = budgeted(CG, int(min(max(steps, costs.FEWEST_FIELD_STEPS), costs.MOST_DEFAULT_STEPS)), False)
-        yield route._replace(name="CG with a sparse inverse Cholesky factor")
+def field_iteration_plan(case: costs.FieldCase) -> Routes:
+    """What a solve tries before those plans, if `costs.is_worth_iterating`."""
+    step = costs.field_iteration(case, 1) - costs.field_iteration(case, 0)
+    steps = int(min(max(costs.exact_field(case) / step, costs.FEWEST_FIELD_STEPS), costs.MOST_DEFAULT_STEPS))
+    yield budgeted(CG, steps, predicts=False)._replace(name="CG with a sparse inverse Cholesky factor")
 
 
 # lstsq

@@ -249,3 +249,5 @@ MANY_GAPS_VARIANCE_GAIN = 5000.0
 GAPS_LOSS, GAPS_UNITS, GAPS_ERROR = 2.0, 30.0, 1e-11
 #: A grid's recursion is kept if P errs by at most `GAPS_ERROR`, or by this times the sensitivity and eps.
 GRID_LOSS = 1000.0
+#: A step of refinement with it must also leave at most this share of a probe, so that no other data fail.
+WEAKEST_GRID_STEP = 0.01

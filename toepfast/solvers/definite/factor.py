@@ -102,8 +102,6 @@ def nearby_definite(covariance: Covariance, plan: Plan) -> Definite | None:
     if not np.abs(covariance.column).max() <= 2 * covariance.column[0].real > 0:
         return None
     for shift in covariance.semidefinite_shifts():
-        column = covariance.column.copy()
-        column[0] += shift
         with suppress(np.linalg.LinAlgError):
-            return Definite(covariance._replace(column=column), plan)
+            return Definite(covariance.raised(shift), plan)
     return None

@@ -76,6 +76,14 @@ class Covariance(NamedTuple):
         of_single = [SINGLE_ROUNDING * blas1.norm(self.column)] if self.is_single else []
         return [*(share * norm for share in tolerances.SEMIDEFINITE_SHIFTS), *of_single]
 
+    def raised(self, shift: float) -> "Covariance":
+        """T + shift I."""
+        return self._replace(column=np.concatenate([self.column[:1] + shift, self.column[1:]]))
+
+    def clear_of_rounding(self) -> "Covariance":
+        """T with a diagonal that makes it definite, if it is semidefinite."""
+        return self.raised(max(self.semidefinite_shifts()))
+
     def advice(self) -> str:
         """The power of ten that takes a semidefinite T well clear of singular."""
         digits = math.log10(4 * max(self.semidefinite_shifts())) + self.exponent * math.log10(4)
