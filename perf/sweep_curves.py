@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 from support import gallery
 from support.blocks import bell_on_a_grid, decaying_covariances, sample_covariances
+from support.fields import ROUTES, on_route
 
 import toepfast as tf
 from toepfast.bench.recipes import dense_logpdf
@@ -44,6 +45,8 @@ class Matrix(NamedTuple):
     is_definite: bool
     #: The first argument of the drop-in, if it takes this matrix.
     edges: object = None
+    #: The lags from 0 on, if it is a grid.
+    quadrant: object = None
 
 
 class Family(NamedTuple):
@@ -91,7 +94,7 @@ def grid(length, jitter, largest):
         a, lags = bell_on_a_grid((side, side), length, jitter), np.arange(side)
         distances = np.abs(np.subtract.outer(lags, lags))
         builders = partial(tf.Toeplitz2D.symmetric, a), lambda: dense_blocks(*[a[:, distances]] * 2)
-        return Matrix(side * side, *builders, True)
+        return Matrix(side * side, *builders, True, quadrant=a)
 
     return Family(f"grid, length {length}", make, largest)
 
@@ -199,6 +202,23 @@ def likelihood(A, share_missing=0.0, gradient=False, like_factorize=False):
     return routes | ({"factorize": by_factorize} if like_factorize else {})
 
 
+def field(A, job):
+    """A grid with a tenth of its cells missing. The other routes are those that the costs did not choose."""
+    acov = A.quadrant
+    observed, y = normal(*acov.shape) > -1.28, normal(*acov.shape)
+
+    def call():
+        return getattr(tf.StationaryNormal(acov, observed), job)(y)
+
+    def by(route):
+        with on_route(route):
+            return call()
+
+    routes = ROUTES if job == "solve" else ROUTES[:2]
+    has_exact_routes = observed.sum() <= 4096
+    return {OURS: call} | {route: partial(by, route) for route in routes if has_exact_routes}
+
+
 def least_squares(A, columns, damp, rows_per_column):
     """The leading part of the matrix, with that shape."""
     c, r = (A.edges, A.edges.conj()) if A.is_definite else A.edges
@@ -257,6 +277,8 @@ def curves():
     for family in (EASY, SMOOTH):
         contenders = partial(likelihood, share_missing=0.1)
         yield Curve("logpdf", family._replace(largest=2**14), contenders, "10% gaps")
+    for job, largest in (("logpdf", 64), ("gradient", 64), ("solve", 256)):
+        yield Curve(job, grid(3, 1e-2, largest), partial(field, job=job), "as a field with 10% gaps")
     for family, columns, damp, shape in (
         *((EASY, 1, 0, 2), (EASY, 8, 0, 2), (EASY, 1, 0, 0.5), (COMPLEX_EASY, 1, 0.1, 2)),
         *((HARD, 1, 1e-4, 1), (RANDOM, 1, 0, 2)),

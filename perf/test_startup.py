@@ -44,6 +44,10 @@ CALLS = {
     "factorize": "tf.factorize(tf.Toeplitz(c))",
     "likelihood, n = 200": "F = tf.factorize(tf.Toeplitz(c[:200])); F.inv_quad(b[:200]), F.slogdet()",
     "whitening": "tf.cholesky(tf.Toeplitz(c)).inv() @ b",
+    "filling a grid": (
+        "a = np.outer(c[:64], c[:64]); "
+        "tf.StationaryNormal(a, np.outer(b[:64], r[:64]) > -0.8, noise=0.1).impute(a, False)"
+    ),
     "gradient with gaps": "tf.StationaryNormal(c, b > -0.95).gradient(b)",
     "lstsq": "tf.lstsq(tf.Toeplitz(c, c[:2000]), b, 0.1)",
     "deconvolve": "tf.deconvolve(b.reshape(50, -1), np.eye(5))",

@@ -38,6 +38,11 @@ CLAIMS = {
     "macro": macro_model_agrees_with_the_kalman_filter,
     "sunspots": lambda found: found["order"] == 9 and 10 < found["period"] < 11.5,
     "co2": co2_fit_agrees_with_dense_algebra,
+    "terrain": lambda found: (
+        found["fit"].success
+        and 0.7 < found["rms"]["error"] / found["rms"]["predicted"] < 1.4
+        and found["rms"]["error"] < found["elevation"].std() / 4
+    ),
     "hurst": lambda found: abs(found["estimate"] - 0.8) < 3 * found["standard_error"] < 0.002,
     "ecg": lambda found: found["errors"]["deconvolve"] < 0.1 < found["errors"]["solve"],
     "deblur": lambda found: found["decibels"]["restored"] > found["decibels"]["blurred"] + 6,

@@ -178,6 +178,19 @@ AICUdJRijAl2YXJpYW5jZXOUaAxoD0sAhZRoEYeUUpQoSwFLAksCSwKHlGg0iUNAAAAAAAAAAEAAAAAA
 8D8AAAAAAAD0PwAAAAAAAAAAAAAAAAAAAAAAAAAAAADwP5R0lGJ1YmUu
 """
 
+FIELDS_IN_FORMAT_2 = """
+gASVvAIAAAAAAABdlCiMGHRvZXBmYXN0LmdhdXNzaWFuLm5vcm1hbJSMEFN0YXRpb25hcnlOb3JtYWyUk5QpgZR9lCiMBmZvcm1hdJRL
+AowEYWNvdpSMFm51bXB5Ll9jb3JlLm11bHRpYXJyYXmUjAxfcmVjb25zdHJ1Y3SUk5SMBW51bXB5lIwHbmRhcnJheZSTlEsAhZRDAWKU
+h5RSlChLAUsCSwKGlGgLjAVkdHlwZZSTlIwCZjiUiYiHlFKUKEsDjAE8lE5OTkr/////Sv////9LAHSUYolDIAAAAAAAABBAAAAAAAAA
+AAAAAAAAAAAAAAAAAAAAAAAAlHSUYowIb2JzZXJ2ZWSUaApoDUsAhZRoD4eUUpQoSwFLAksChpRoFIwCYjGUiYiHlFKUKEsDjAF8lE5O
+Tkr/////Sv////9LAHSUYolDBAEBAQCUdJRijAVub2lzZZRoCmgNSwCFlGgPh5RSlChLAUsCSwKGlGgXiUMgAAAAAAAA8D8AAAAAAAAA
+QAAAAAAAABBAAAAAAAAAAACUdJRidWJoAYwKSW1wdXRhdGlvbpSTlCmBlH2UKIwEbWVhbpRoCmgNSwCFlGgPh5RSlChLAUsCSwKGlGgX
+iUMgAAAAAAAAEEABAAAAAAAQQP///////w9AAAAAAAAAAACUdJRijAh2YXJpYW5jZZROdWJoAYwKUmVncmVzc2lvbpSTlCmBlH2UKIwM
+Y29lZmZpY2llbnRzlGgKaA1LAIWUaA+HlFKUKEsBSwGFlGgXiUMIAQAAAAAAAECUdJRijApjb3ZhcmlhbmNllGgKaA1LAIWUaA+HlFKU
+KEsBSwFLAYaUaBeJQwgBAAAAAAAAQJR0lGKMCHJlc2lkdWFslGgKaA1LAIWUaA+HlFKUKEsBSwKFlGgXiUMQAgAAAAAA8L/8///////v
+P5R0lGJ1YmUu
+"""
+
 
 def test_operators_in_format_1():
     expected = [
@@ -254,6 +267,13 @@ def test_multilevel_matrices_and_deconvolutions_in_format_1():
     assert (volume.input_shape, volume.toarray().tolist()) == ((1, 1, 2), [[2j, 1], [3, 2j]])
     assert (type(restored), restored.weight, len(restored.trace)) == (tf.Deconvolution, 0.5, 1)
     assert np.allclose(restored.x, 1, rtol=1e-14, atol=0)
+
+
+def test_noisy_fields_in_format_2():
+    N, filled, fit = pickle.loads(base64.b64decode(FIELDS_IN_FORMAT_2))
+    assert (N.noise.tolist(), N.observed.sum(), filled.variance) == ([[1, 2], [4, 0]], 3, None)
+    assert np.allclose([N.impute([[5, 6], [8, 0]]).mean, filled.mean], [[4, 4], [4, 0]], rtol=0, atol=1e-14)
+    assert np.allclose([*fit.coefficients, *fit.covariance.flat, *fit.residual], [2, 2, -1, 1], rtol=1e-14)
 
 
 def test_public_functions_and_classes_that_were_stored_by_reference():

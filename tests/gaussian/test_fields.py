@@ -122,7 +122,7 @@ def test_no_field_and_nothing_observed():
     assert [each.shape for each in found] == [(0,), (0, 3, 4), (3, 4, 0), (0, 3, 4), (0, 3, 4)]
     N, y = tf.StationaryNormal(acov, acov < 0, noise=1), np.nan * acov
     assert N.logpdf(y) == N.gradient(y).value == N.fisher([acov]) == 0
-    assert not (N.solve(y).any() or N.impute(y).mean.any() or (N.impute(y).variance - 1).any())
+    assert not np.any([N.solve(y), N.impute(y).mean, N.impute(y).variance - 1])
     assert np.array_equal(N.rvs(rng=0, given=y), N.rvs(rng=0))
 
 

@@ -101,5 +101,5 @@ def test_if_cg_fails_an_exact_route_follows_or_else_an_error(set_costs, rng):
     set_costs(MOST_DEFAULT_STEPS=2)
     assert relative_error(expected @ tf.StationaryNormal(acov).solve(y).ravel(), y.ravel()) < 1e6 * EPS
     set_costs(MOST_DENSE_OBSERVED=100, MOST_RECURSION_CELLS=100)
-    with pytest.raises(tf.ConvergenceError, match="limit on steps. More noise"):
+    with pytest.raises(tf.ConvergenceError, match=r"limit on steps\. More noise"):
         tf.StationaryNormal(acov).solve(y)

@@ -52,7 +52,7 @@ def test_one_regressor_needs_no_axis():
             "3 observed cells, its column 1 is zero or a",
         ),
         ([0, 0, 0, 1], np.linalg.LinAlgError, "column 0"),
-        (np.vander(np.arange(4)), np.linalg.LinAlgError, "column 3"),
+        (np.vander(np.arange(1, 5)), np.linalg.LinAlgError, "column 3"),
         (np.ones((4, 0)), ValueError, "X must have at least one column"),
         (np.ones((2, 4)), ValueError, "X must have shape"),
         ([1, np.nan, 1, 1], ValueError, r"X\[1\]"),

@@ -117,7 +117,7 @@ def test_no_eigenvalue_is_clipped():
     tone = np.cos(0.3 * LAGS) + 0.1 * (LAGS == 0)
     for acov in (barely, tone):
         with pytest.raises(
-            np.linalg.LinAlgError, match="no semidefinite circulant embedding.*method='cholesky'"
+            np.linalg.LinAlgError, match=r"no semidefinite circulant embedding.*method='cholesky'"
         ):
             tf.StationaryNormal(acov).rvs(method="circulant")
 
@@ -128,7 +128,7 @@ def test_auto_takes_what_works(set_costs):
     for acov, method in ((kernel_on((8, 8), 1), "circulant"), (tone, "cholesky"), (0.5**LAGS, "cholesky")):
         N = tf.StationaryNormal(acov)
         assert np.array_equal(N.rvs(rng=0), N.rvs(rng=0, method=method))
-    with pytest.raises(ValueError, match="at most 10000 cells.*method='circulant'"):
+    with pytest.raises(ValueError, match=r"at most 10000 cells.*method='circulant'"):
         tf.StationaryNormal(kernel_on((101, 100), 1)).rvs(method="cholesky")
 
 

@@ -75,7 +75,7 @@ ROUTES = ["dense", "recursion", "CG"]
 
 @contextmanager
 def on_route(route):
-    """Make a field of any size take this route where it applies. With CG, the exact results are by recursion."""
+    """Make a field of any size take this route. With CG, the exact results are by recursion."""
     with mock.patch.multiple(
         costs,
         prefers_recursion=lambda case: route != "dense" and costs.grid_recursion(case) < np.inf,

@@ -304,8 +304,9 @@ def power_of_two_below(value: Real) -> Real:
 
 
 def binary_exponent(value: Real) -> Real:
-    """floor(log2(value)), for a positive double that is not subnormal. Its bits are laid into those of 2^52."""
+    """floor(log2(value)), for a positive double that is not subnormal."""
     bits, constant = _bits(value)
+    # With the exponent's bits as its last digits, 2^52 becomes 2^52 + 1023 + the exponent.
     shifted = builder().or_(builder().lshr(bits, constant(52)), constant((1023 + 52) << 52))
     return Real(builder().bitcast(shifted, value.value.type)) - (2.0**52 + 1023)
 

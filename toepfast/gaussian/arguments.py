@@ -54,7 +54,7 @@ def as_noise(value: object, observed: Vector, variance: float) -> Vector:
     given = with_gaps(value, "noise", observed)
     if given.ndim and given.shape != observed.shape:
         raise ValueError(
-            f"noise must be one number or have the shape of acov, {observed.shape}, but has shape {given.shape}"
+            f"noise must be one number or have the shape of acov, {observed.shape}, not {given.shape}"
         )
     noise = np.where(observed, given, 0.0)
     is_fit = (noise >= 0) & (noise / _LOUDEST_NOISE <= variance)

@@ -111,10 +111,7 @@ class _Cells:
             if self._case.observed <= costs.MOST_DENSE_OBSERVED:
                 return None
             raise
-        is_fit, self._error, sensitivity = grid.trial()
-        self._is_accurate = self._error <= max(
-            tolerances.GRID_LOSS * sensitivity * EPS, tolerances.GAPS_ERROR
-        )
+        is_fit, self._error, self._is_accurate = grid.trial()
         if is_fit:  # or else CG will solve, and report a singular covariance itself
             grid.is_singular = self._covariance.is_singular(grid.solve, grid.inverse_bound, self._is_observed)
         return grid if is_fit and self._is_accurate and not grid.is_singular else None
@@ -138,8 +135,8 @@ def check_reach(case: costs.FieldCase, purpose: str) -> None:
         limit = f"with noise that differs by cell, at most {most} cells may be observed, not {case.observed}"
     elif len(case.sides) > 1:
         limit = (
-            f"a grid must have at most {costs.MOST_RECURSION_CELLS} cells, or at most {most} observed, but this "
-            f"has {cells}, with {case.observed} observed"
+            f"a grid must have at most {costs.MOST_RECURSION_CELLS} cells, or at most {most} observed, "
+            f"but this has {cells}, with {case.observed} observed"
         )
     else:
         limit = (
@@ -147,8 +144,9 @@ def check_reach(case: costs.FieldCase, purpose: str) -> None:
             f"but one of the two numbers must be at most {most}"
         )
     raise ValueError(
-        f"{purpose} an exact factorization, which is out of reach: {limit}. Use a part of the data, or average "
-        "them to a coarser step. At any size, solve, regress, impute(y, variance=False) and rvs(given=y) work"
+        f"{purpose} an exact factorization, which is out of reach: {limit}. Use a part of the data, or "
+        "average them to a coarser step. At any size, solve, regress, impute(y, variance=False) and "
+        "rvs(given=y) work"
     )
 
 

@@ -79,7 +79,8 @@ def _continued(lags: Vector, axis: int, side: int, guess: Guess) -> Vector:
     fading = 1 / (1 + np.exp(1 / (1 - share) - 1 / share))
     beyond[:, half + 1 :] = beyond[:, half, None] + (np.diff(beyond[:, half:]) * fading).cumsum(axis=1)
     whole = np.hstack([rows, beyond]).clip(-np.abs(rows).max(), np.abs(rows).max())  # a guess may run away
-    return np.moveaxis(np.nan_to_num(whole, copy=False).reshape(*moved.shape[:-1], -1), -1, axis)
+    continued: Vector = np.nan_to_num(whole, copy=False).reshape(*moved.shape[:-1], -1)
+    return np.moveaxis(continued, -1, axis)
 
 
 def _at_each_frequency(lags: Vector, axis: int, side: int) -> Vector:

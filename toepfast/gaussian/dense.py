@@ -51,8 +51,9 @@ class Dense(Precision):
             variances = least + noise[places]
             np.fill_diagonal(entries, variances)
             log_variances = float(np.log(variances).sum())
-        #: The lower triangle is Cholesky's factor.
-        self.factor, failed = lapack.dpotrf(entries, lower=1, clean=0, overwrite_a=1)
+        factor, failed = lapack.dpotrf(entries, lower=1, clean=0, overwrite_a=1)
+        #: Its lower triangle is Cholesky's factor, and the rest is undefined.
+        self.factor: Vector = factor
         if failed:
             raise np.linalg.LinAlgError(
                 f"acov is not positive definite: the covariance of the first {failed} observed entries is not"

@@ -32,7 +32,7 @@ from toepfast.solvers import costs
 
 def _fast_side(n: int) -> int:
     """It does not depend on the width of vectors, so that a seed gives the same sample on every CPU."""
-    unit = 2 ** min(n.bit_length() // 2, 7)
+    unit = 1 << min(n.bit_length() // 2, 7)
     return unit * next_smooth(-(-n // unit))
 
 
@@ -77,12 +77,12 @@ class Embedding:
         fields, of_one = np.empty((count, *self._shape)), (2,) * len(self._sides) + self._sides
         for part in in_parts("Samples", count, max(1, costs.ROWS_CHUNK // math.prod(of_one))):
             normals = standard_normals(rng, part.stop - part.start, math.prod(of_one)).reshape(-1, *of_one)
-            fields[part] = self._waves(normals, self._amplitudes, 0)[(..., *map(slice, self._shape))]
+            fields[part] = self._waves(normals, self._amplitudes, 0)[slice(None), *map(slice, self._shape)]
         return fields
 
 
 def least_embedding(acov: Vector, is_single: bool) -> Embedding:
-    """That of the least fast size."""
+    """The embedding of the least fast size."""
     lags = acov
     for axis, n in enumerate(acov.shape):
         lags = continuation.held(lags, axis, _fast_side(n))

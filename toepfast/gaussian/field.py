@@ -1,10 +1,10 @@
 """The field given its observed cells: which P serves each question, and the means and variances.
 
-Rows here are scaled, lie along the line of the layout, and have zeros in the gaps. Gaps at the ends of a series
-drop out of the density. So P is only that of the *window* from the first observed entry to the last.
+Rows here are scaled, lie along the line of the layout, and have zeros in the gaps. Gaps at the ends of a
+series drop out of the density. So P is only that of the *window* from the first observed entry to the last.
 
-Noise that is *even*, the same in each observed cell, is part of the covariance at lag 0. With any noise D, the
-field has the mean T P y, and at an observed cell the variance D - D P D.
+Noise that is *even*, the same in each observed cell, is part of the covariance at lag 0. With any noise D,
+the field has the mean T P y, and at an observed cell the variance D - D P D.
 """
 
 import numpy as np
@@ -127,7 +127,7 @@ class Field:
         return clipped
 
     def _check_not_negative(self, variances: Vector) -> None:
-        """P has not seen the lags beyond the window, nor perhaps those of the gaps, nor acov without noise."""
+        """P has not seen the lags beyond the window, perhaps those of the gaps, or acov without noise."""
         least, prior = variances.min(), self.prior
         if least >= 0:
             return

@@ -15,29 +15,37 @@ With h = g A T^-1 - (g A g') g / 2, the same sweep gives the derivative that the
     T^-1 A T^-1 = U(h)' U(g) + U(g)' U(h), less the same for the mirrored rows.
 """
 
-import math
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from toepfast._core.arrays import REAL, Vector
+from toepfast._core.arrays import EPS, REAL, SMALLEST_NORMAL, Vector
 from toepfast._core.lazy import lazy
 from toepfast._core.progress import report_progress
 from toepfast._products.base import Product
+from toepfast._runtime.threads import set_workers
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
-from toepfast.gaussian.gaps import FilledInverse, ObservedPart
+from toepfast.gaussian.dense import Dense
+from toepfast.gaussian.gaps import FilledInverse, ObservedPart, harmless_error
 from toepfast.gaussian.iteration import Iterated
 from toepfast.gaussian.layout import Layout
 from toepfast.gaussian.precision import Precision, add_autocorrelations, chunks, refined, row_products
-from toepfast.solvers import tolerances
+from toepfast.solvers import costs, tolerances
 from toepfast.solvers.framework.probe import probe
 from toepfast.solvers.messages import warn
 from toepfast.solvers.schur.gohberg_heinig import Formula, finish_definite
 from toepfast.solvers.schur.steps import run_stepwise
 from toepfast.solvers.schur.whittle import definite_recursion
+
+
+def _times(a: Vector, b: Vector) -> Vector:
+    """a @ b by SciPy's BLAS. NumPy has another, whose idle threads would spin against those of LAPACK."""
+    product: Vector = blas.dgemm(1.0, b.T, a.T).T
+    return product
 
 
 def _even_and_odd_bases(p: int) -> Iterator[Vector]:
@@ -54,14 +62,15 @@ def _generator(first_row: Vector) -> tuple[Vector, float]:
     halves, log_determinant = [], 0.0
     for basis in _even_and_odd_bases(p):
         half = basis.shape[1]
-        row = (basis.T @ first_row.reshape(p, -1)).reshape(-1, p) @ basis
+        row = _times(_times(basis.T, first_row.reshape(p, -1)).reshape(-1, p), basis)
         recursion = definite_recursion(row.reshape(half, blocks, half), 1.0)
         with np.errstate(all="ignore"):
             polynomials = run_stepwise(recursion)
             pivots = None if polynomials is None else finish_definite(recursion, polynomials)
         if polynomials is None or pivots is None:
             raise np.linalg.LinAlgError("acov is not positive definite: the block recursion has broken down")
-        halves.append((polynomials[half:] / np.sqrt(pivots[1])[:, None, None]).reshape(-1, half) @ basis.T)
+        forward = polynomials[half:] / np.sqrt(pivots[1])[:, None, None]
+        halves.append(_times(forward.reshape(-1, half), basis.T))
         log_determinant += float(np.log(recursion.pivots).sum())
     return np.concatenate(halves).reshape(p, blocks, p), log_determinant
 
@@ -82,7 +91,7 @@ def _block_rows(left: Vector, right: Vector) -> Iterator[Vector]:
     for i in range(top):
         report_progress("Gaps", i / top)
         rows = moving[:, top - i :][:, :blocks]
-        rows += (left[:, i, :half].T @ right.reshape(rank, -1)).reshape(rows.shape)
+        rows += _times(left[:, i, :half].T, right.reshape(rank, -1)).reshape(rows.shape)
         yield rows
 
 
@@ -128,8 +137,8 @@ class Trial(NamedTuple):
     #: Whether refinement converges with it.
     is_fit: bool
     relative_error: float
-    #: As in `WithGaps.estimated_errors`.
-    sensitivity: float
+    #: Whether that is like the error of dense Cholesky, or too small to be worth its cost.
+    is_accurate: bool
 
 
 class Grid(Precision):
@@ -138,15 +147,19 @@ class Grid(Precision):
     def __init__(self, layout: Layout, column: Vector, is_observed: Vector, iterated: Iterated) -> None:
         self._iterated = iterated
         self._T, self._places = ToeplitzStructure.from_edges(column), layout.places
+        self._observed = np.flatnonzero(is_observed)
         self._gaps = np.flatnonzero(~is_observed[self._places])
         cells = self._places.reshape(layout.sides[0], -1)
         self._lags = np.abs(cells - cells[0, :, None, None])
-        self._g, self.log_determinant = _generator(column[self._lags])
+        with self._threads():
+            self._g, self.log_determinant = _generator(column[self._lags])
         self._formula = Formula(_with_mirrored(self._g, -1), _with_mirrored(self._g, 1))
         self._whole_diagonal = self._formula.diagonal()
         #: An upper bound on |P|.
         self.inverse_bound = float(self._whole_diagonal.sum())
-        self._inverse = self._whole_inverse = _OnCells(self._formula, self._places)
+        self._least_error = EPS * self._T.rounding_scale() * self.inverse_bound / self._places.size
+        self._whole_inverse = _OnCells(self._formula, self._places)
+        self._inverse: Product = self._whole_inverse
         if self._gaps.size:
             entries = _sweep(self._g, self._g, self._gaps, self._gaps)
             self._factor, failed = lapack.dpotrf(entries.T, lower=1, clean=0, overwrite_a=1)
@@ -155,6 +168,10 @@ class Grid(Precision):
             self.log_determinant += 2 * float(np.log(self._factor.diagonal()).sum())
             self._inverse = FilledInverse(self._whole_inverse, self._places[self._gaps], self._factor, 1.0)
         self._observed_part = ObservedPart(self._T, np.flatnonzero(~is_observed))
+
+    def _threads(self) -> AbstractContextManager[None]:
+        """For the package's own kernels, between calls of LAPACK."""
+        return nullcontext() if self._places.size >= costs.FEWEST_CELLS_FOR_TWO_POOLS else set_workers(1)
 
     def _whitened_rows(self, left: Vector, right: Vector) -> tuple[Vector, Vector]:
         """R^-T times the rows of the `_sweep`, and its sums as in `add_diagonal_sums`."""
@@ -181,22 +198,29 @@ class Grid(Precision):
 
     def _add_autocorrelations(self, rows: Vector, weight: float, total: Vector) -> None:
         for chunk in chunks(len(rows), total.size):
-            add_autocorrelations(self._lines(rows[chunk]), weight, total)
+            with self._threads():
+                add_autocorrelations(self._lines(rows[chunk]), weight, total)
 
     def trial(self) -> Trial:
         """Take two steps of refinement on a probe."""
         y = self.observed_part(probe(self._T.shape[0], REAL)[None])[0]
         z, correction, first, second = np.empty((4, y.size))
         for b, x, residual in ((y, z, first), (first, correction, second)):
-            self._inverse.apply(b, x)
+            with self._threads():
+                self._inverse.apply(b, x)
             self._observed_part.apply(x, residual)
             blas1.xpay(b, -1.0, residual)
         is_fit = all(
             blas1.norm(after) <= tolerances.WEAKEST_GRID_STEP * blas1.norm(before)
             for before, after in ((y, first), (first, second))
         )
-        sensitivity = self._T.diagonals[y.size - 1] * blas1.dot(y, z) / blas1.dot(y, y)
-        return Trial(is_fit, blas1.norm(correction) / blas1.norm(z), sensitivity)
+        error = max(blas1.norm(correction) / blas1.norm(z), self._least_error)
+        return Trial(is_fit, error, self._is_harmless(error, blas1.dot(y, z) / blas1.dot(y, y)))
+
+    def _is_harmless(self, error: float, mean_of_p: float) -> bool:
+        """Dense Cholesky errs by about eps times the norm of acov times the mean of P's diagonal."""
+        of_dense = self._T.rounding_scale() * mean_of_p
+        return error <= EPS * max(tolerances.GRID_LOSS * of_dense, harmless_error(self._observed.size))
 
     def observed_part(self, ys: Vector) -> Vector:
         ys[:, self._observed_part.places] = 0
@@ -205,7 +229,8 @@ class Grid(Precision):
     def solve(self, ys: Vector) -> Vector:
         """From a condition of about 1e10 the formula is too rough to refine with, and CG takes over."""
         ys = self.observed_part(ys.copy())
-        zs, errors = refined(self._T, self._observed_part, self._inverse, ys)
+        with self._threads():
+            zs, errors = refined(self._T, self._observed_part, self._inverse, ys)
         failed = np.flatnonzero(np.isnan(errors) & np.isfinite(ys).all(axis=1))
         if failed.size:
             zs[failed] = self._iterated.solve(ys[failed])
@@ -225,7 +250,7 @@ class Grid(Precision):
 
     def diagonal(self) -> Vector:
         vs = self._vs_and_sums[0] if self._gaps.size else np.zeros((0, self._places.size))
-        return self._lines((self._whole_diagonal - np.einsum("ij,ij->j", vs, vs))[None])[0]
+        return self._lines((self._whole_diagonal - np.einsum("ij,ij->j", vs, vs))[None]).ravel()
 
     def gap_variances(self, acov: Vector, is_observed: Vector, gaps: Vector) -> Vector:
         variances: Vector = lapack.dpotri(self._factor, lower=1)[0].diagonal()
@@ -234,15 +259,16 @@ class Grid(Precision):
     def _derivative_of_generator(self, column: Vector) -> Vector:
         """h, for the A with this column.
 
-        An even and an odd row share one solve. Parting them also drops what rounding adds of the wrong parity,
-        which the sweep would magnify.
+        An even and an odd row share one solve. Parting them also drops what rounding adds of the wrong
+        parity, which the sweep would magnify.
         """
         T, A, g = self._T, ToeplitzStructure.from_edges(column), self._g
         p, evens = len(g), (len(g) + 1) // 2
 
         def parted(lines: Vector) -> Vector:
             both = lines[:, self._places].reshape(evens, -1, p)
-            return np.concatenate([both + both[..., ::-1], both - both[..., ::-1]])[:p].reshape(p, -1) / 2
+            parts: Vector = np.concatenate([both + both[..., ::-1], both - both[..., ::-1]])[:p] / 2
+            return parts.reshape(p, -1)
 
         pairs = g[:evens].copy()
         pairs[: p // 2] += g[evens:]
@@ -252,26 +278,45 @@ class Grid(Precision):
         if np.isnan(errors).any() and not self.is_singular:
             warn("acov is so ill-conditioned that the information may have lost digits. Add a little noise")
         rows = g.reshape(p, -1)
-        products = parted(images) @ rows.T
+        products = _times(parted(images), rows.T)
         products[:evens, evens:] = products[evens:, :evens] = 0
-        h: Vector = parted(solved) - products / 2 @ rows
+        h: Vector = parted(solved) - _times(products / 2, rows)
         return h.reshape(g.shape)
 
+    def _trace_terms(self, column: Vector) -> tuple[Vector, Vector, float]:
+        """Sums that B's column turns into the first two terms; V' A V; and trace((T^-1 A)^2)."""
+        h, g = self._derivative_of_generator(column), self._g
+        ws, sums = self._whitened_rows(np.concatenate([h, g]), np.concatenate([g, h]))  # T^-1 A V
+        uncancelled, projection = 2 * blas1.dot(sums, column) - sums[0] * column[0], np.empty(0)
+        if self._gaps.size:
+            vs = self._vs_and_sums[0]
+            projection = blas.dtrsm(1.0, self._factor, ws[:, self._gaps].T, lower=1).ravel("K")
+            gain = blas1.norm(ws.ravel()) / blas1.norm(vs.ravel()) or 1.0
+            for sign in (1.0, -1.0):  # v w' + w v' is half the difference of two squares
+                for chunk in chunks(len(vs), column.size):
+                    lines = self._lines(vs[chunk] * gain + sign * ws[chunk])
+                    add_autocorrelations(lines, -sign / (2 * gain), sums)
+        sums[1:] *= 2
+        return sums, projection, uncancelled
+
     def traces(self, columns: Vector) -> Vector:
-        """As in `WithGaps.traces`. The first two terms are sums along diagonals, times the column of B."""
-        vs = self._vs_and_sums[0] if self._gaps.size else np.zeros((0, self._places.size))
-        all_sums, projections = [], []
-        for column in columns:
-            h, g = self._derivative_of_generator(column), self._g
-            ws, sums = self._whitened_rows(np.concatenate([h, g]), np.concatenate([g, h]))  # T^-1 A V
-            if len(vs):
-                projections.append(blas.dtrsm(1.0, self._factor, ws[:, self._gaps].T, lower=1).ravel("K"))
-                gain = math.sqrt(np.vdot(ws, ws) / np.vdot(vs, vs)) or 1.0
-                for sign in (1.0, -1.0):  # v w' + w v' is half the difference of two squares
-                    for chunk in chunks(len(vs), column.size):
-                        lines = self._lines(vs[chunk] * gain + sign * ws[chunk])
-                        add_autocorrelations(lines, -sign / (2 * gain), sums)
-            sums[1:] *= 2
-            all_sums.append(sums)
-        traces: Vector = np.array(all_sums) @ columns.T
-        return traces + np.inner(projections, projections) if projections else traces
+        """As in `WithGaps.traces`, where dense Cholesky also takes over if most digits cancel."""
+        with self._threads():
+            sums, projections, uncancelled = zip(*map(self._trace_terms, columns), strict=True)
+        traces = np.array(
+            [
+                [
+                    blas1.dot(own, column) + blas1.dot(projection, other)
+                    for column, other in zip(columns, projections, strict=True)
+                ]
+                for own, projection in zip(sums, projections, strict=True)
+            ]
+        )
+        cancellation = float(np.max(np.abs(uncancelled) / traces.diagonal().clip(SMALLEST_NORMAL**0.5)))
+        error = self._least_error * cancellation
+        if self._is_harmless(error, self.diagonal()[self._observed].mean()):
+            return traces
+        if self._observed.size <= costs.MOST_DENSE_OBSERVED:
+            return Dense(self._T.hermitian_column(), self._observed).traces(columns)
+        warn(f"with these gaps, the information may err by {min(1, error):.0e} of its size. Add some noise")
+        return traces

@@ -1,7 +1,7 @@
 """P y by the CG of `solve`, in O(n) memory: for any gaps, and for noise that differs by cell.
 
-The matrix is S (T + D) S on the observed cells, where D holds the noise, and the diagonal S makes the variances
-1. Without S, one huge error bar would set the norm, and a small backward error would say nothing.
+The matrix is S (T + D) S on the observed cells, where D holds the noise, and the diagonal S makes the
+variances 1. Without S, one huge error bar would set the norm, and a small backward error would say nothing.
 """
 
 from collections.abc import Iterator
@@ -135,6 +135,12 @@ class Iterated:
         grid = layout.in_order(prior.acov), is_observed
         return ObservedCovariance(T, places, noise, grid, prior.least_embedding.spectrum)
 
+    def _not_definite(self, evidence: str) -> np.linalg.LinAlgError:
+        advice = self._prior.covariance.advice()
+        return np.linalg.LinAlgError(
+            f"acov is not positive definite: {evidence}. {advice} if it is only singular"
+        )
+
     @lazy
     def _chain(self) -> tuple[ScaledSystem[ObservedCovariance], FallbackChain]:
         covariance, T = self._prior.covariance, self._prior.matrix
@@ -143,12 +149,7 @@ class Iterated:
             T = ToeplitzStructure.from_edges(covariance.column)
         A = self._matrix(T)
         if not A.sparse_factor.largest < np.inf:
-            raised = self._matrix(ToeplitzStructure.from_edges(covariance.clear_of_rounding().column))
-            if raised.sparse_factor.largest < np.inf:
-                raise covariance.singular_error()
-            raise np.linalg.LinAlgError(
-                "acov is not positive definite: the covariance of nearby cells is not"
-            )
+            raise self._not_definite("the covariance of some nearby cells is not")
         system = ScaledSystem(A)
         return system, FallbackChain(field_iteration_plan(self._case), system, Request(), {})
 
@@ -162,7 +163,7 @@ class Iterated:
         for y, z in zip(ys, zs, strict=True):
             solution = driver.solve(y[A.places] * A.scales)
             if solution.status is Status.INDEFINITE:
-                raise np.linalg.LinAlgError("acov is not positive definite: CG has met a negative variance")
+                raise self._not_definite("CG has met a negative variance")
             if not solution.converged:
                 raise failure(solution, "the data")
             z[A.places] = solution.x * A.scales

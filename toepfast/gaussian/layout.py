@@ -52,7 +52,7 @@ class Layout:
 
 
 class GridLayout(Layout):
-    """A grid with two or three sides above 1. Its longest axis comes first, since small blocks are cheaper."""
+    """Two or three sides above 1. Unless it `keeps_axes`, the longest goes first, for smaller blocks."""
 
     def __init__(self, shape: Shape, keeps_axes: bool = False) -> None:
         self.shape = shape

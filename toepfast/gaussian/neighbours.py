@@ -1,8 +1,9 @@
 """The order of the cells, and the earlier cells on which each is regressed in `sparse_factor`.
 
 Cells go from coarse to fine (Guinness, 2018). A *level* is a grid of boxes, each of which holds at most one
-observed cell. The next coarser level joins the boxes in pairs along one axis, and keeps one cell of each pair.
-The other is *new* on the finer level. So gaps leave no hole in a coarse level unless a whole box is missing.
+observed cell. The next coarser level joins the boxes in pairs along one axis, and keeps one cell of each
+pair. The other is *new* on the finer level. So gaps leave no hole in a coarse level unless a whole box is
+missing.
 
 The new cells of a *tile* of boxes make a *group*, and share their neighbours (Schäfer, Katzfuss and Owhadi,
 2021). Those are the nearest cells of coarser levels and of earlier tiles. Distances are measured in the
@@ -38,7 +39,7 @@ def _spacings(acov: Vector) -> Vector:
     axes = range(acov.ndim)
     lines = [np.minimum.accumulate(np.moveaxis(acov, axis, -1)[(0,) * (acov.ndim - 1)]) for axis in axes]
     level = max(max(line[:2][-1] / 2, line[-1]) for line in lines)
-    return 1 / np.array([max(np.interp(-level, -line, np.arange(line.size)), 1e-3) for line in lines])
+    return np.array([1 / max(np.interp(-level, -line, np.arange(line.size)), 1e-3) for line in lines])
 
 
 def _halvings(sides: Vector, spacings: Vector) -> Iterator[int]:
@@ -78,7 +79,7 @@ def search_around_tiles(
     neighbours: Index,
     cells: IndexArray,
 ) -> None:
-    """Fill a row of `cells` for each corner, which is three coordinates and a turn: neighbours, then members."""
+    """Fill a row of `cells` for each of the `corners`, which have three coordinates and a turn."""
     for group in loop(0, groups):
         corner, row = corners.section(4 * group), cells.section(group * (neighbours + GROUP))
         members, found, k = Cell(neighbours), Cell(Index.of(0)), Cell(Index.of(0))
@@ -121,7 +122,9 @@ def _groups_of_level(
     sides = np.array(numbers.shape, np.int64)
     tiles = -(-sides // tile)
     # The black tiles of a chessboard go first. On a smooth kernel that takes a third of the steps of C order.
-    turns_of_tiles = np.arange(tiles.prod()).reshape(tiles) + np.indices(tiles).sum(axis=0) % 2 * tiles.prod()
+    turns_of_tiles = (
+        np.arange(tiles.prod()).reshape(tiles) + np.indices(tiles.tolist()).sum(axis=0) % 2 * tiles.prod()
+    )
     turns = turns_of_tiles
     for axis, (side, size) in enumerate(zip(sides, tile, strict=True)):
         turns = turns.take(np.arange(side) // size, axis)

@@ -50,7 +50,8 @@ class Gradient:
         The sum of `logpdf` over the fields.
     acov : ndarray
         Its derivative in each autocovariance, shaped like acov. For the parameters of a series,
-        ``dacov @ g.acov`` is the chain rule. The first entry is also the derivative in the noise of all cells.
+        ``dacov @ g.acov`` is the chain rule. The first entry is also the derivative in the noise of all
+        cells.
     y : ndarray
         Its derivative in y, shaped like y, with zeros in the gaps.
     """
@@ -187,9 +188,8 @@ class StationaryNormal:
         shape = self._acov.shape
         if fields.shape[-len(shape) :] != shape:
             hint = f"; for series in columns, pass {name}.T" if fields.shape[:1] == shape else ""
-            raise ValueError(
-                f"{name} must have shape (..., {', '.join(map(str, shape))}), but has shape {fields.shape}{hint}"
-            )
+            sides = ", ".join(map(str, shape))
+            raise ValueError(f"{name} must have shape (..., {sides}), but has shape {fields.shape}{hint}")
         return fields
 
     def _rows(self, fields: Vector) -> Vector:
@@ -230,7 +230,8 @@ class StationaryNormal:
 
         y has the shape ``(..., *acov.shape)``, and the result has its leading axes. Entries in the gaps are
         ignored, and may be NaN, masked or ``pandas.NA``. A series with m gaps takes O(n log^2 n + m^3 +
-        n min(n, m log n)) operations once, and then O(n log n + m^2). A square grid takes O(n^2.5 + m^3) once.
+        n min(n, m log n)) operations once, and then O(n log n + m^2). A square grid takes O(n^2.5 + m^3)
+        once.
 
         Raises
         ------
@@ -289,8 +290,8 @@ class StationaryNormal:
     def fisher(self, dacov: ArrayLike) -> Vector:
         """The Fisher information of one field in p parameters, whose inverse estimates their covariance.
 
-        ``dacov[j]`` is the derivative of acov in parameter j. The result has the shape (p, p). For a series it
-        takes O(p n log n (p + log n)) operations, and with m gaps up to m times as many. For a grid each
+        ``dacov[j]`` is the derivative of acov in parameter j. The result has the shape (p, p). For a series
+        it takes O(p n log n (p + log n)) operations, and with m gaps up to m times as many. For a grid each
         parameter takes about as many as `gradient`.
 
         Examples
@@ -341,8 +342,8 @@ class StationaryNormal:
     def regress(self, X: ArrayLike, y: ArrayLike) -> Regression:
         """Fit y as ``X @ coefficients`` plus this field and its noise, by generalized least squares.
 
-        X holds k regressors, shaped as for `solve`; include a column of ones for an offset. y is shaped as for
-        `logpdf`. It takes k solves, and O(n k^2) operations.
+        X holds k regressors, shaped as for `solve`; include a column of ones for an offset. y is shaped as
+        for `logpdf`. It takes k solves, and O(n k^2) operations.
 
         Examples
         --------
@@ -396,8 +397,8 @@ class StationaryNormal:
 
         With noise they are those of the field without it, in the observed cells too. The mean takes one
         `solve`, and works at any size. The variances need the factorization of `logpdf`, and have its limits;
-        pass ``variance=False`` to do without them. They are computed on the first call. For a series, those of
-        h forecasts take O((n + m h) log n + h m^2) operations in all.
+        pass ``variance=False`` to do without them. They are computed on the first call. For a series, those
+        of h forecasts take O((n + m h) log n + h m^2) operations in all.
 
         Examples
         --------
@@ -429,10 +430,10 @@ class StationaryNormal:
         rng : numpy.random.Generator or int, optional
             Or whatever else `numpy.random.default_rng` takes.
         method : {"auto", "cholesky", "circulant"}
-            "cholesky" gives ``cholesky(T) @ rng.standard_normal(n)``, in O(n log^2 n) operations for a series,
-            and by dense algebra for a grid of up to 10,000 cells. If acov is singular, its first entry is
-            raised by about its rounding. "circulant" embeds acov in a periodic field, and takes O(n log n).
-            "auto" takes that for a grid of over 2048 cells, if it can, and otherwise "cholesky".
+            "cholesky" gives ``cholesky(T) @ rng.standard_normal(n)``, in O(n log^2 n) operations for a
+            series, and by dense algebra for a grid of up to 10,000 cells. If acov is singular, its first
+            entry is raised by about its rounding. "circulant" embeds acov in a periodic field, and takes
+            O(n log n). "auto" takes that for a grid of over 2048 cells if it can, and otherwise "cholesky".
         given : array_like, shaped like acov, optional
             Observations, with which the samples are to agree. Each sample then takes one `solve`.
 

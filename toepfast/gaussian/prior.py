@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.linalg import blas
@@ -26,6 +27,11 @@ def whole_covariance(covariance: Covariance) -> Definite:
 def nearly_whole_covariance(covariance: Covariance) -> Definite | None:
     """T with a slightly raised diagonal, or None unless T is semidefinite to rounding."""
     return nearby_definite(covariance, factor_plan(covariance.column.size))
+
+
+def _lower_times(factor: Vector, rows: Vector) -> Vector:
+    products: Vector = blas.dtrmm(1.0, factor, rows.T, lower=1).T
+    return products
 
 
 class Prior:
@@ -112,8 +118,6 @@ class Prior:
         """So many fields, each as a row of cells in the user's order. `T` gives `definite`."""
         if (embedding := self._by_embedding(method)) is not None:
             return embedding.samples(count, rng).reshape(count, self.acov.size)
-        if len(self.layout.sides) > 1:
-            factor, normals = self._dense_factor, rng.standard_normal((count, self.acov.size))
-            return blas.dtrmm(1.0, factor, normals.T, lower=1).T if count else normals
-        colour, normals = T().colour, rng.standard_normal((count, self.acov.size))
+        colour = partial(_lower_times, self._dense_factor) if len(self.layout.sides) > 1 else T().colour
+        normals = rng.standard_normal((count, self.acov.size))
         return colour(normals) if count else normals

@@ -8,6 +8,8 @@ Each lane holds one group, so W small matrices are factored at a time, as a *bat
 neighbours and members is its *slot*. G is stored in single precision, as [batch, slot, row, lane].
 """
 
+from typing import Any
+
 import numpy as np
 
 from toepfast._core.arrays import EPS, Vector
@@ -69,8 +71,8 @@ def _emit_tile(rows: list[RealView], above: list[RealView], j: Index) -> None:
             sums[r, c].value -= rows[r][k] * above[c][k]
     for r, c in entries:
         rest = sums[r, c].value
-        for k in range(c):
-            rest -= rows[r][j + k] * above[c][j + k]
+        for earlier in range(c):
+            rest -= rows[r][j + earlier] * above[c][j + earlier]
         rows[r][j + c] = 1 / rest.sqrt() if is_diagonal and r == c else rest * above[c][j + c]
 
 
@@ -98,7 +100,7 @@ def _emit_last_rows_of_inverse(triangle: Array, scales: RealView, slots: Index, 
             solved[j * GROUP + row] = total.value * _row(triangle, j)[j]
 
 
-def _doubles_of_room(slots: Integer) -> Integer:
+def _doubles_of_room(slots: Any) -> Any:
     return (slots * (slots + 1) // 2 + slots * (GROUP + 1)) * WIDTH
 
 

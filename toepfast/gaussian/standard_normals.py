@@ -1,7 +1,7 @@
 """Standard normal numbers from a generator's uniform ones, across lanes (Box and Muller, 1958).
 
-For u in (0, 1] and v in [0, 1), the two parts of sqrt(-2 log u) exp(2 pi i (v - 1/2)) are independent normals.
-NumPy makes its own one at a time, and they would take longer than all the transforms of a sample.
+For u in (0, 1] and v in [0, 1), the two parts of sqrt(-2 log u) exp(2 pi i (v - 1/2)) are independent
+normals. NumPy makes its own one at a time, and they would take longer than all the transforms of a sample.
 """
 
 import math

@@ -33,7 +33,8 @@ AFFORDABLE_OBSERVED = 2048
 #: The cells of a Gaussian grid for the block recursion. It takes seconds, and with half missing, 1.5 GB.
 MOST_RECURSION_CELLS = 128 * 128
 #: A circulant embedding grows by the first factor at a time, and along one axis by at most the second in all.
-#: It may have so many lags, which is 32 MiB, or for a larger field as many as doubling each side gives, twice.
+#: It may have so many lags, which is 32 MiB, or for a larger field as many as doubling each side gives,
+#: twice.
 EMBEDDING_STEP, MOST_EMBEDDING_GROWTH, MOST_EMBEDDED_LAGS = 1.5, 200, 2**22
 #: Up to this order an SVD takes under a second.
 LARGEST_SVD = 1024
@@ -70,7 +71,8 @@ PROMISING_CONDITION = 1e5
 STEPS_BEFORE_DENSE_LU = 100
 #: The steps of CG on a large grid that is known to be definite. A Gaussian kernel takes 90,000 at 1e12.
 STEPS_IF_DEFINITE = 200_000
-#: CG on a Gaussian field typically takes the first number of steps. It gets the second before any exact route.
+#: CG on a Gaussian field typically takes the first number of steps. It gets the second before any exact
+#: route.
 FIELD_STEPS, FEWEST_FIELD_STEPS = 30, 200
 #: Krylov methods speed up as they go, so one is dropped only if it is on course for this times its budget.
 OVERRUN = 2.5
@@ -125,7 +127,8 @@ FEW_OBSERVED = 300
 LONGEST_DENSE_FORECAST = 1000
 #: Solves for the variances of gaps are slow beyond so many entries in all, or half a second.
 MOST_SOLVED_GAP_ENTRIES = 2**22
-#: Up to this many observed entries, a series is factored in about the time of the spectrum that could spare it.
+#: Up to this many observed entries, a series is factored in about the time of the spectrum that could spare
+#: it.
 FEW_TO_FACTOR = 512
 #: The neighbours of a group of cells in the sparse inverse Cholesky factor, by the number of axes.
 NEIGHBOURS = {1: 56, 2: 52, 3: 88}
@@ -180,6 +183,9 @@ TREE_PER_WORKER, SMALLEST_SHARED_NODE = 2**14, 2**12
 #: In the generalized Schur algorithm each thread must get so many multiplications. They share a step that has
 #: the second number, and the two eliminations in it from blocks of the third order.
 STEPS_PER_WORKER, SMALLEST_SHARED_STEP, SMALLEST_SHARED_BLOCK = 2**24, 2**17, 16
+#: After a call, the threads of BLAS and those of Numba each spin for milliseconds, and slow the others. So a
+#: Gaussian grid, which calls both in turn, leaves the threads to BLAS unless it has so many cells.
+FEWEST_CELLS_FOR_TWO_POOLS = 8192
 
 
 class Model:
@@ -345,7 +351,7 @@ class FieldCase(NamedTuple):
 
     @property
     def dense_order(self) -> int:
-        """That of the matrix of the gaps, or of the observed cells if those are fewer."""
+        """The number of gaps, or of observed cells if those are fewer."""
         return min(self.observed, math.prod(self.sides) - self.observed)
 
 
@@ -355,7 +361,7 @@ def dense_field(case: FieldCase) -> float:
 
 
 def grid_recursion(case: FieldCase) -> float:
-    """The same for the two block recursions, the sweep to the gaps, their matrix, and a checked solve."""
+    """The cost of the two block recursions, the sweep to the gaps, their matrix, and a checked solve."""
     cells, blocks = math.prod(case.sides), case.sides[0]
     if case.has_uneven_noise or len(case.sides) == 1 or cells > MOST_RECURSION_CELLS:
         return math.inf
@@ -379,7 +385,7 @@ def exact_field(case: FieldCase) -> float:
 
 
 def field_iteration(case: FieldCase, steps: int) -> float:
-    """The cost of the sparse inverse Cholesky factor, and of so many steps of CG. Its factors are not fitted."""
+    """The cost of the sparse inverse Cholesky factor and so many steps of CG, as timed on an AVX2 core."""
     cells, neighbours = math.prod(case.sides), NEIGHBOURS[len(case.sides)]
     return 3e6 + cells * neighbours**3 / 300 + steps * (2e4 + cells * neighbours / 2)
 

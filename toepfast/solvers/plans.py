@@ -390,7 +390,7 @@ def gaps_plan(observed: int, missing: int, horizon: int = 0) -> Routes:
 
 @_planned
 def field_plan(case: costs.FieldCase) -> Routes:
-    """The same for a grid, and for noise that differs by cell."""
+    """The plan of a `StationaryNormal` on a grid, or with noise that differs by cell."""
     dense, recursion = costs.dense_field(case), costs.grid_recursion(case)
     yield from _if(
         costs.prefers_recursion(case),

@@ -247,7 +247,7 @@ MANY_GAPS_VARIANCE_GAIN = 5000.0
 #: The formulas for gaps may err so many times more than dense Cholesky, or by so many eps, which is the
 #: rounding of a result. Beyond `costs.AFFORDABLE_OBSERVED` they may also have this relative error.
 GAPS_LOSS, GAPS_UNITS, GAPS_ERROR = 2.0, 30.0, 1e-11
-#: A grid's recursion is kept if P errs by at most `GAPS_ERROR`, or by this times the sensitivity and eps.
-GRID_LOSS = 1000.0
+#: The same factor for the recursion of a grid.
+GRID_LOSS = 30.0
 #: A step of refinement with it must also leave at most this share of a probe, so that no other data fail.
 WEAKEST_GRID_STEP = 0.01
