@@ -1,6 +1,7 @@
 """`StationaryNormal` on grids, and with noise: every route against dense algebra, and the limits."""
 
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -187,6 +188,15 @@ def test_a_singular_or_indefinite_grid_is_reported(route, rng):
                 getattr(tf.StationaryNormal(bell, observed), method)(bell)
             with pytest.raises(np.linalg.LinAlgError, match="acov is not positive definite:"):
                 getattr(tf.StationaryNormal(box, observed), method)(bell)
+
+
+def test_the_advice_for_a_singular_grid_works_beyond_the_reach_of_dense_cholesky(set_costs):
+    bell = kernel_on((40, 40), 8, "squared exponential")
+    set_costs(MOST_DENSE_OBSERVED=100)
+    with pytest.raises(np.linalg.LinAlgError) as caught:
+        tf.StationaryNormal(bell).logpdf(bell)
+    N = tf.StationaryNormal(bell, noise=float(re.search(r"Add (\S+)", str(caught.value))[1]))
+    assert np.isfinite([N.logpdf(bell), N.solve(bell).sum()]).all()
 
 
 def test_noise_does_not_hide_a_negative_variance():

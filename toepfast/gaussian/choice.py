@@ -126,6 +126,17 @@ class _Cells:
         return self._grid
 
 
+def check_semidefinite(observations: Observations) -> None:
+    """Raise LinAlgError unless a grid can be factored once its diagonal is clear of its rounding."""
+    case, layout, covariance, is_observed, noise, iterated = observations
+    assert is_observed is not None  # a grid has gaps between its rows
+    column = covariance.raised(max(covariance.semidefinite_shifts())).column
+    if case.observed <= costs.MOST_DENSE_OBSERVED:
+        Dense(column, np.flatnonzero(is_observed), noise)
+    else:
+        Grid(layout, column, is_observed, iterated)
+
+
 def check_reach(case: costs.FieldCase, purpose: str) -> None:
     """Refuse a field that has no exact route. `purpose` names what needs one, and ends with its verb."""
     if case.observed <= costs.MOST_DENSE_OBSERVED or costs.exact_field(case) < math.inf:

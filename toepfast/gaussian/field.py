@@ -11,7 +11,7 @@ import numpy as np
 
 from toepfast._core.arrays import Vector
 from toepfast._core.lazy import lazy
-from toepfast.gaussian.choice import Observations, check_reach, precision_for
+from toepfast.gaussian.choice import Observations, check_reach, check_semidefinite, precision_for
 from toepfast.gaussian.complete import Complete
 from toepfast.gaussian.iteration import Iterated
 from toepfast.gaussian.precision import Precision
@@ -43,14 +43,20 @@ class Field:
         if self._noise is not None:
             of_cells = self._noise if self.is_observed is None else self._noise[self.is_observed]
             self._even_noise, uneven = (of_cells[0], None) if np.ptp(of_cells) == 0 else (0.0, self._noise)
-        if self.length < n or self._even_noise:
-            covariance = covariance._replace(column=covariance.column[: self.length]).raised(self._even_noise)
+        if self.length < n:
+            covariance = covariance._replace(column=covariance.column[: self.length])
+        if self._even_noise:
+            covariance = covariance.raised(self._even_noise)
         self._case = case = costs.FieldCase(sides, self.count or 1, uneven is not None, n - self.length)
         iterated = Iterated(prior, case, self.is_observed, self._noise)
         self._observations = Observations(case, prior.layout, covariance, self.is_observed, uneven, iterated)
 
     def check_definite(self) -> None:
-        """Refuse a series whose observed part is not semidefinite, by the cheapest of three proofs."""
+        """Refuse a series whose observed part is not semidefinite.
+
+        Factoring it shows that. But a sample or an iteration needs no factor, so the embedding is asked
+        first, and then the whole of T if the gaps would be dear.
+        """
         case = self._case
         if len(case.sides) > 1 or case.has_uneven_noise:
             return
@@ -83,7 +89,7 @@ class Field:
                 if self.prior.nearby is None:
                     raise
             elif not self.prior.least_embedding.is_semidefinite:
-                precision_for(observations._replace(covariance=observations.covariance.clear_of_rounding()))
+                check_semidefinite(observations)
         return None
 
     def inverse(self, purpose: str = "this needs", wants_entries: bool = False) -> Precision:
@@ -110,20 +116,18 @@ class Field:
             return np.full(layout.length, 0.0 if self.count else column[0])
         P = self.inverse("the variances need", wants_entries=True)
         is_observed = np.ones(self.length, bool) if self.is_observed is None else self.is_observed
-        cells = layout.places if self._is_grid else np.arange(self.length)
         is_wanted = ~is_observed
         if (uneven := self._observations.uneven_noise) is not None:
             is_wanted |= uneven > column[0]  # D - D P D would cancel where the noise is loud
-        wanted = cells[is_wanted[cells]]
-        variances = P.variances(
-            self.prior.covariance.raised(self._even_noise).column, is_observed, self.window.start, wanted
-        )
-        variances -= self._even_noise
+        wanted = layout.places[is_wanted[layout.places]] if self._is_grid else is_wanted.nonzero()[0]
+        noisy = self.prior.covariance.raised(self._even_noise).column if self._even_noise else column
+        variances = P.variances(noisy, is_observed, self.window.start, wanted)
         if self._noise is not None:
+            variances -= self._even_noise
             of_observed = self._noise * (1 - self._noise * P.diagonal())
             np.copyto(variances[self.window], of_observed, where=~is_wanted)
         self._check_not_negative(layout.fields(variances).ravel())
-        clipped: Vector = variances.clip(0, column[0])
+        clipped: Vector = np.maximum(variances, 0)
         return clipped
 
     def _check_not_negative(self, variances: Vector) -> None:

@@ -51,7 +51,8 @@ def collect_from_line(
 class ObservedCovariance(Structure, VectorwiseProduct):
     """S (T + D) S. Its `entries` are the noise of the cells at these places of the line.
 
-    `acov` and `is_observed` have the axes of the line, and all eigenvalues of T lie in the `spectrum`.
+    `grid` has acov and the mask of the observed cells, with the axes of the line. The eigenvalues of the
+    covariance without noise lie between the two numbers of `spectrum`.
     """
 
     name = "covariance"
@@ -143,11 +144,10 @@ class Iterated:
 
     @lazy
     def _chain(self) -> tuple[ScaledSystem[ObservedCovariance], FallbackChain]:
-        covariance, T = self._prior.covariance, self._prior.matrix
-        if horizon := self._case.horizon:
-            covariance = covariance._replace(column=covariance.column[:-horizon])
-            T = ToeplitzStructure.from_edges(covariance.column)
-        A = self._matrix(T)
+        prior, horizon = self._prior, self._case.horizon
+        A = self._matrix(
+            ToeplitzStructure.from_edges(prior.covariance.column[:-horizon]) if horizon else prior.matrix
+        )
         if not A.sparse_factor.largest < np.inf:
             raise self._not_definite("the covariance of some nearby cells is not")
         system = ScaledSystem(A)
@@ -155,11 +155,9 @@ class Iterated:
 
     def solve(self, ys: Vector) -> Vector:
         """P y for each row. It raises ConvergenceError if CG fails, and warns of a singular covariance."""
-        (system, chain), covariance, zs = self._chain, self._prior.covariance, np.zeros_like(ys)
-        A, driver = (
-            system.matrix,
-            AnyRankDriver(system, chain, Options(raise_on_failure=False, caller=Caller.GAUSSIAN)),
-        )
+        system, chain = self._chain
+        A, covariance, zs = system.matrix, self._prior.covariance, np.zeros_like(ys)
+        driver = AnyRankDriver(system, chain, Options(raise_on_failure=False, caller=Caller.GAUSSIAN))
         for y, z in zip(ys, zs, strict=True):
             solution = driver.solve(y[A.places] * A.scales)
             if solution.status is Status.INDEFINITE:

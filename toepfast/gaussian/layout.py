@@ -39,7 +39,7 @@ class Layout:
 
     def column(self, acov: Vector) -> Vector:
         """The covariance at each distance along the line."""
-        return acov.reshape(-1)
+        return acov.ravel()
 
     def by_lag(self, sums: Vector) -> Vector:
         """The adjoint of `column`."""

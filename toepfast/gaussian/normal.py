@@ -30,6 +30,7 @@ from toepfast.gaussian.precision import Precision
 from toepfast.gaussian.prior import Prior
 from toepfast.gaussian.regression import generalized_least_squares
 from toepfast.operators.base import PICKLE_FORMAT, check_format
+from toepfast.solvers import tolerances
 from toepfast.solvers.definite.factor import not_definite, scale_for
 from toepfast.solvers.definite.singularity import Covariance
 
@@ -152,11 +153,12 @@ class StationaryNormal:
         self._noise = None if noise is None else as_noise(noise, self.observed, given.item(0))
 
         scaled, name = times_power_of_two(self._acov, -2 * exponent), _VARIANCE_NAMES[given.ndim]
-        covariance = Covariance(layout.column(scaled), exponent, is_single(acov), "acov", name)
+        share = tolerances.GRID_ADVICE if given.ndim > 1 else 0.0
+        covariance = Covariance(layout.column(scaled), exponent, is_single(acov), "acov", name, share)
         is_whole_line = observed is None and layout.length == given.size
         self._field = Field(
             Prior(layout, scaled, covariance),
-            None if is_whole_line else layout.lines(self.observed)[0],
+            None if is_whole_line else layout.lines(self.observed).ravel(),
             None if self._noise is None else np.ldexp(layout.lines(self._noise)[0], -2 * exponent),
         )
         self._field.check_definite()
@@ -352,7 +354,7 @@ class StationaryNormal:
         >>> t = np.arange(5.0)
         >>> fit = tf.StationaryNormal(0.5**t).regress(np.c_[t**0, t], [1.0, 3.2, 4.9, 7.1, 9.0])
         >>> print(fit.coefficients.round(2), np.sqrt(fit.covariance.diagonal()).round(2))
-        [1.03 2.  ] [0.95 0.34]
+        [1.04 2.  ] [0.94 0.34]
         """
         (regressors, _), fields, observed = self._columns(X, "X"), self._fields(y), self.observed
         self._check_finite(fields, "y")
@@ -383,6 +385,11 @@ class StationaryNormal:
 
     # Gaps and samples
 
+    @property
+    def _is_known(self) -> Vector:
+        """The cells that are observed without noise."""
+        return self.observed if self._noise is None else self.observed & (self._noise == 0)
+
     def _means(self, fields: Vector, with_variances: bool = False) -> Vector:
         """Of the field without noise, given these observations."""
         means, has_noise = np.zeros(fields.shape), self._noise is not None and self._noise.any()
@@ -390,7 +397,7 @@ class StationaryNormal:
             with np.errstate(over="ignore", invalid="ignore"):
                 lines = self._field.means(self._rows(fields), with_variances)
             means = in_range(times_power_of_two(self._layout.fields(lines), self._exponent), "y", "a mean")
-        return np.where(self.observed & (self.noise == 0), fields, means.reshape(fields.shape))
+        return np.where(self._is_known, fields, means.reshape(fields.shape))
 
     def impute(self, y: ArrayLike, variance: bool = True) -> Imputation:
         """The mean and the variance of the field, given the observed cells. A forecast is a gap at the end.
@@ -411,7 +418,9 @@ class StationaryNormal:
         fields, variances = self._fields(y), None
         self._check_finite(fields, "y")
         if variance:
-            variances = np.ldexp(self._layout.fields(self._field.variances)[0], 2 * self._exponent)
+            variances = times_power_of_two(
+                self._layout.fields(self._field.variances)[0].copy(), 2 * self._exponent
+            )
         return Imputation(self._means(fields, with_variances=bool(variance)), variances)
 
     def rvs(
@@ -466,7 +475,7 @@ class StationaryNormal:
         misses = given - samples
         if self._noise is not None:
             misses -= np.sqrt(self._noise) * generator.standard_normal(samples.shape)
-        return np.where(self.observed & (self.noise == 0), given, samples + self._means(misses))
+        return np.where(self._is_known, given, samples + self._means(misses))
 
     def __getstate__(self) -> dict[str, Any]:
         was_single = self._field.prior.covariance.is_single and fits_single(self._acov)

@@ -52,7 +52,7 @@ class Prior:
 
     @property
     def _without_short_axes(self) -> Vector:
-        return np.atleast_1d(self.acov.squeeze())
+        return self.acov if self.acov.ndim == 1 else np.atleast_1d(self.acov.squeeze())
 
     @lazy
     def embedding(self) -> Embedding | None:
@@ -83,7 +83,7 @@ class Prior:
 
     @lazy
     def _dense_factor(self) -> Vector:
-        """For a grid: the Cholesky factor of `definite`, with the cells in the user's order."""
+        """For a grid: Cholesky's factor of T, raised if need be, with the cells in the user's order."""
         if self.acov.size > costs.MOST_DENSE_OBSERVED:
             raise ValueError(
                 f"method='cholesky' takes a grid of at most {costs.MOST_DENSE_OBSERVED} cells, but acov has "
@@ -109,8 +109,7 @@ class Prior:
                 "acov has no semidefinite circulant embedding that could be found: an eigenvalue of the "
                 f"smallest is {least / largest:.1e} times its largest. Either acov is not positive definite, "
                 "or it ends before it has died away. Give it more lags, and cut the samples down"
-                + "; or use method='cholesky'"
-                * has_factor
+                + ("; or use method='cholesky'" if has_factor else "")
             )
         return self.embedding
 

@@ -247,7 +247,9 @@ MANY_GAPS_VARIANCE_GAIN = 5000.0
 #: The formulas for gaps may err so many times more than dense Cholesky, or by so many eps, which is the
 #: rounding of a result. Beyond `costs.AFFORDABLE_OBSERVED` they may also have this relative error.
 GAPS_LOSS, GAPS_UNITS, GAPS_ERROR = 2.0, 30.0, 1e-11
-#: The same factor for the recursion of a grid.
+#: The recursion of a grid may err so many times more than dense Cholesky.
 GRID_LOSS = 30.0
 #: A step of refinement with it must also leave at most this share of a probe, so that no other data fail.
 WEAKEST_GRID_STEP = 0.01
+#: A singular grid is advised to add this share of its norm, with which both the recursion and CG succeed.
+GRID_ADVICE = 1e-8

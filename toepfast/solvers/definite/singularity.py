@@ -41,6 +41,9 @@ class Covariance(NamedTuple):
     #: What messages call it, and its diagonal.
     name: str
     diagonal_name: str
+    #: The share of its norm that a message advises adding to the diagonal, if that is more than rounding
+    #: needs.
+    advised_share: float = 0.0
 
     def norm(self, is_observed: Vector | bool = True) -> float:
         """|T| from below, or that of its observed part."""
@@ -80,13 +83,10 @@ class Covariance(NamedTuple):
         """T + shift I."""
         return self._replace(column=np.concatenate([self.column[:1] + shift, self.column[1:]]))
 
-    def clear_of_rounding(self) -> "Covariance":
-        """T with a diagonal that makes it definite, if it is semidefinite."""
-        return self.raised(max(self.semidefinite_shifts()))
-
     def advice(self) -> str:
         """The power of ten that takes a semidefinite T well clear of singular."""
-        digits = math.log10(4 * max(self.semidefinite_shifts())) + self.exponent * math.log10(4)
+        shift = max(4 * max(self.semidefinite_shifts()), self.advised_share * self.norm())
+        digits = math.log10(shift) + self.exponent * math.log10(4)
         return f"Add 1e{math.ceil(digits):+03} to {self.diagonal_name}"
 
     def singular_error(self) -> np.linalg.LinAlgError:

@@ -284,7 +284,7 @@ class Driver:
 
 
 class AnyRankDriver(Driver):
-    """For least squares. Every matrix has a pseudo-inverse, so none counts as singular."""
+    """No matrix counts as singular: for least squares, or where the caller reports a singular one."""
 
     def _suspicion_after_success(self, attempt: Attempt, steps_taken: int) -> None:
         return None
