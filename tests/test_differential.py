@@ -51,6 +51,12 @@ def test_statistics(factor, part):
         )
 
 
+@pytest.mark.parametrize("seed", [1153, 2605, 2635, 652519])
+def test_fields_that_once_failed(seed):
+    *_, cases = statistical_problems.cases_of(seed)
+    assert [faults for _, faults in cases if faults] == []
+
+
 @pytest.mark.parametrize(
     "seed",
     [

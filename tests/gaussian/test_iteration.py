@@ -13,6 +13,7 @@ from toepfast.gaussian.sparse_factor import SparseFactor
 
 
 @pytest.mark.checked_mode
+@pytest.mark.every_width
 @pytest.mark.parametrize("share", [0, 0.4, 0.95])
 @pytest.mark.parametrize("shape", [(3,), (203,), (19, 14), (7, 6, 5)], ids=str)
 def test_each_cell_is_whitened_given_earlier_ones(shape, share, rng):

@@ -76,6 +76,7 @@ def test_a_grid_by_cholesky_is_the_factor_times_the_generators_normals():
 
 
 @pytest.mark.checked_mode
+@pytest.mark.every_width
 def test_box_and_muller_to_rounding(rng):
     uniform = rng.random((2, 1001))
     uniform[:, :4] = [0, 1 - 2.0**-53, 2.0**-53, 1 - 0.5**0.5], [0, 1 - 2.0**-53, 0.5, 0.25]

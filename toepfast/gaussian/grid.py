@@ -15,6 +15,7 @@ With h = g A T^-1 - (g A g') g / 2, the same sweep gives the derivative that the
     T^-1 A T^-1 = U(h)' U(g) + U(g)' U(h), less the same for the mirrored rows.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
@@ -256,8 +257,8 @@ class Grid(Precision):
         variances: Vector = lapack.dpotri(self._factor, lower=1)[0].diagonal()
         return variances
 
-    def _derivative_of_generator(self, column: Vector) -> Vector:
-        """h, for the A with this column.
+    def _derivative_of_generator(self, column: Vector) -> tuple[Vector, bool]:
+        """h, for the A with this column; and whether its solves succeeded.
 
         An even and an odd row share one solve. Parting them also drops what rounding adds of the wrong
         parity, which the sweep would magnify.
@@ -275,17 +276,18 @@ class Grid(Precision):
         images = self._lines(A.times(self._lines(pairs.reshape(evens, -1)))[:, self._places])
         cells = ObservedPart(T, np.delete(np.arange(column.size), self._places))
         solved, errors = refined(T, cells, self._whole_inverse, images)
-        if np.isnan(errors).any() and not self.is_singular:
-            warn("acov is so ill-conditioned that the information may have lost digits. Add a little noise")
         rows = g.reshape(p, -1)
         products = _times(parted(images), rows.T)
         products[:evens, evens:] = products[evens:, :evens] = 0
         h: Vector = parted(solved) - _times(products / 2, rows)
-        return h.reshape(g.shape)
+        return h.reshape(g.shape), not np.isnan(errors).any()
 
     def _trace_terms(self, column: Vector) -> tuple[Vector, Vector, float]:
-        """Sums that B's column turns into the first two terms; V' A V; and trace((T^-1 A)^2)."""
-        h, g = self._derivative_of_generator(column), self._g
+        """Sums that B's column turns into the first two terms; V' A V; and trace((T^-1 A)^2).
+
+        The last is infinite if a solve failed, since then no digit is sure.
+        """
+        (h, is_solved), g = self._derivative_of_generator(column), self._g
         ws, sums = self._whitened_rows(np.concatenate([h, g]), np.concatenate([g, h]))  # T^-1 A V
         uncancelled, projection = 2 * blas1.dot(sums, column) - sums[0] * column[0], np.empty(0)
         if self._gaps.size:
@@ -297,7 +299,7 @@ class Grid(Precision):
                     lines = self._lines(vs[chunk] * gain + sign * ws[chunk])
                     add_autocorrelations(lines, -sign / (2 * gain), sums)
         sums[1:] *= 2
-        return sums, projection, uncancelled
+        return sums, projection, uncancelled if is_solved else math.inf
 
     def traces(self, columns: Vector) -> Vector:
         """As in `WithGaps.traces`, where dense Cholesky also takes over if most digits cancel."""
@@ -318,5 +320,5 @@ class Grid(Precision):
             return traces
         if self._observed.size <= costs.MOST_DENSE_OBSERVED:
             return Dense(self._T.hermitian_column(), self._observed).traces(columns)
-        warn(f"with these gaps, the information may err by {min(1, error):.0e} of its size. Add some noise")
+        warn("acov is so ill-conditioned that the information may have lost digits. Add some noise")
         return traces
