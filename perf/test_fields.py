@@ -16,19 +16,21 @@ import toepfast as tf
 from toepfast.bench.recipes import dense_logpdf
 
 MATERN = Limit("filling 256 x 256 on Matern kernels, with set-up, in our own products", 300, "")
-BELL = Limit("the same on a squared exponential", 1500, "")
+BELL = Limit("filling 256 x 256 on a squared exponential, in our own products", 1500, "")
 TIME_PER_CELL = Limit("filling a million cells: time for each, over that with a sixteenth of them", 2, "x")
 SECONDS = Limit("filling a million cells, on one to three axes", None, " s")
-MEMORY = Limit("its peak memory for each cell", None, " doubles")
-MEMORY_PER_CELL = Limit("that memory, over the same with a sixteenth of the cells", 1.25, "x")
+MEMORY = Limit("filling a million cells: peak memory for each", None, " doubles")
+MEMORY_PER_CELL = Limit(
+    "filling a million cells: memory for each, over that with a sixteenth of them", 1.25, "x"
+)
 SMALL_GRIDS = Speedup(
     "logpdf, and gradient, with 10% gaps on 24 x 24 to 48 x 48, against dense LAPACK", each=1
 )
-LARGER_GRID = Speedup("the same on 64 x 64", each=2)
+LARGER_GRID = Speedup("logpdf, and gradient, with 10% gaps on 64 x 64, against dense LAPACK", each=2)
 LARGEST_GRID = Limit("gradient with 10% gaps on 128 x 128", None, " s")
 SAMPLE = Speedup("one sample by embedding, with set-up, against the same method on scipy.fft", each=1.5)
 KALMAN = Speedup("logpdf of an ARMA(2, 1) against statsmodels' Kalman filter")
-SMOOTHER = Speedup("the means of its gaps against the Kalman smoother")
+SMOOTHER = Speedup("means of the gaps of an ARMA(2, 1) against statsmodels' Kalman smoother")
 
 
 def readings(acov, noise):
