@@ -76,6 +76,7 @@ def _run_small_problems(dtype: type) -> None:
         factorize(Toeplitz(c, [3, 1, 0]), method).solve(np.eye(3))
     for batch in (c, [c] * WIDTH):
         solve_toeplitz(batch, matmul_toeplitz(batch, solve_circulant(c, np.ones((3, 1)))))
+    solve_toeplitz(c, c), solve_toeplitz((c, c), c)
     lstsq(Toeplitz(c, c[:2]), np.ones(3), 0.1, "cgnr")
     for method in ("cg", "levinson"):  # Python runs both loops, since an image's product has no routine
         solve(Toeplitz2D.symmetric(np.outer(c, c)), np.eye(9), method)

@@ -129,5 +129,6 @@ def test_no_iteration_runs_to_its_limit_in_vain(rng):
     s = np.cos(0.3 * k) + np.cos(0.71 * k) + 1e-4 * normal(rng, k.size)
     tones = tf.lstsq(tf.Toeplitz(s[5999:-1], s[5999::-1]), s[6000:])
     assert not any("again" in line for line in tones.trace)
-    with pytest.warns(scipy.linalg.LinAlgWarning, match="level of rounding"):
-        assert tf.lstsq(tf.Toeplitz(np.sinc(0.4 * k[:6001])), normal(rng, 6001)).iterations < 10_000
+    for b in normal(rng, (4, 6001)):  # where an iteration stops depends on the rounding
+        with pytest.warns(scipy.linalg.LinAlgWarning, match="level of rounding"):
+            assert tf.lstsq(tf.Toeplitz(np.sinc(0.4 * k[:6001])), b).iterations < 10_000

@@ -114,6 +114,8 @@ class LeastSquaresState(IterationState):
         self.data_norm = norm(self.b)
         #: How the last iteration ended.
         self.last_status = Status.STAGNATED
+        #: Whether any iteration so far has met singular values at the cut-off.
+        self.has_met_cutoff = False
         #: The first iterate that met the tolerance but was in doubt, and that doubt.
         self.doubted: tuple[Vector, str] | None = None
 
@@ -174,7 +176,12 @@ class LeastSquaresState(IterationState):
         """Record |A p| / |p| for a direction p."""
         self.least_gain = min(self.least_gain, gain)
         if self.damp <= self.null_gain and gain <= tolerances.CUTOFF_MARGIN * self.null_gain:
-            self.objection = NEAR_CUTOFF
+            self.objection, self.has_met_cutoff = NEAR_CUTOFF, True
+
+    @property
+    def seems_within_tolerance(self) -> bool:
+        """By the recurrence, in the middle of a cycle. It asks for half, since a recurrence drifts."""
+        return 2 * self.residuals[-1] <= self.allowed_backward_error * self._residual_scale(norm(self.x))
 
     # What the recomputed residual says
 

@@ -147,6 +147,13 @@ class _LeastSquaresAttempt(Attempt):
         return Status.CONVERGED
 
 
+def _is_time_to_stop(state: LeastSquaresState, steps: int, patience: float) -> bool:
+    """Near the cut-off the gradient swings by a factor of 1000, so an iteration waits for a low one."""
+    return steps >= patience and (
+        not state.has_met_cutoff or state.seems_within_tolerance or steps >= 2 * patience
+    )
+
+
 class _Iteration(_LeastSquaresAttempt):
     """An iteration, which is set up on first use. It succeeds only if it vouches for its x.
 
@@ -168,7 +175,9 @@ class _Iteration(_LeastSquaresAttempt):
             return self.failure
         is_ill_posed = state.doubted is not None and state.doubted[1] == NEAR_CUTOFF
         patience = min(self._patience, costs.STEPS_OF_A_BRIEF_TRY if is_ill_posed else inf)
-        state.should_give_up = lambda target: budget.charge_a_step() or next(count) >= patience
+        state.should_give_up = lambda _: (
+            budget.charge_a_step() or _is_time_to_stop(state, next(count), patience)
+        )
         self._solvers = self._solvers or [self._set_up(state)]
         # With no steps to take no other attempt will follow, and any iteration can judge the start.
         solver = partial(cgls, None) if steps == 0 else self._solvers[0]
@@ -186,7 +195,7 @@ class _Iteration(_LeastSquaresAttempt):
             if state.doubt is None and (status is Status.CONVERGED or not budget.ends_in_direct_method):
                 return Status.CONVERGED
             if state.doubt is not None and state.doubted is None:
-                state.doubted = state.x.copy(), state.doubt
+                state.doubted = state.x.copy(), NEAR_CUTOFF if state.has_met_cutoff else state.doubt
         return super()._run(state, steps) if state.steps_taken - first_step == steps else state.last_status
 
 
