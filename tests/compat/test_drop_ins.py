@@ -12,7 +12,7 @@ from support.inputs import input_forms
 from support.references import EPS, normal, relative_error, run_python
 
 import toepfast as tf
-from toepfast.solvers.small.batch import solve_small
+from toepfast.solvers.small.batch import solve_one_small, solve_small
 
 NAMES = ["solve_toeplitz", "matmul_toeplitz", "solve_circulant"]
 DTYPES = [bool, np.int8, int, np.float16, np.float32, float, np.complex64, complex]
@@ -112,12 +112,13 @@ def test_any_form_of_input(rng, name):
     c, b = 1.0 * (np.arange(9) % 4 == 0) * (np.arange(9) < 5), rng.integers(0, 2, 9).astype(float)
     c[1] = 1
     function = getattr(tf, name)
-    expected, compiled = function(c, b), len(solve_small.signatures)
+    tf.solve_toeplitz((c, c), b), tf.solve_toeplitz((c, c), b.tolist())  # plain vectors have their own kernel
+    expected, compiled = function(c, b), len(solve_small.signatures + solve_one_small.signatures)
     for c_form, b_form in zip(input_forms(c), input_forms(b), strict=True):
         found = function(c_form if name == "solve_circulant" else (c_form, c_form), b_form)
         assert relative_error(found, expected) < 100 * np.finfo(found.dtype).eps
         assert np.array_equal([c_form, b_form], [c, b])
-    assert len(solve_small.signatures) == compiled
+    assert len(solve_small.signatures + solve_one_small.signatures) == compiled
 
 
 @pytest.mark.parametrize("n", [4, 2000])
