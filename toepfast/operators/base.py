@@ -176,9 +176,13 @@ class StructuredOperator(LinearOperator):  # type: ignore[misc]
         if _is_scalar(x):
             return self._times(unwrapped(x))
         x = as_numbers(x, "x")
-        if x.ndim > 2 and _SCIPY_HAS_BATCHES and x.shape[-2] == self.shape[1]:
+        if x.ndim > 2 and self._is_batch(x):
             return self._multiply_rows(x.mT).mT
         return self._multiply(x)
+
+    def _is_batch(self, x: Vector) -> bool:
+        """Whether an operand of more than two axes is SciPy's batch of blocks of columns."""
+        return _SCIPY_HAS_BATCHES and x.shape[-2] == self.shape[1]
 
     def __rmul__(self, x: Any) -> Any:
         return self._times(unwrapped(x)) if _is_scalar(x) else super().__rmul__(_unmasked(x))

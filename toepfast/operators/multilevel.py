@@ -108,6 +108,10 @@ class ToeplitzND(SolvableOperator):
         """The kernel, read-only, with all shifts from ``1 - input_shape`` to ``output_shape - 1``."""
         return read_only(self._structure.whole_kernel())
 
+    def _is_batch(self, x: Vector) -> bool:
+        """A grid of one row looks like a batch of one. It counts as a grid, whatever the release of SciPy."""
+        return self.input_shape not in (x.shape, x.shape[:-1]) and super()._is_batch(x)
+
     def _multiply(self, operand: ArrayLike) -> Vector:
         x, A = as_numbers(operand, "x"), self._structure
         return super()._multiply(A.flatten_input(x, "x")).reshape(A.product_shape(x))
