@@ -22,6 +22,7 @@ from toepfast.compat.solves import solve_toeplitz
 from toepfast.deconvolution.restore import deconvolve
 from toepfast.fft.transforms import dct
 from toepfast.gaussian.normal import StationaryNormal
+from toepfast.gaussian.short_batch import short_scores
 from toepfast.operators.block import BlockToeplitz
 from toepfast.operators.circulant import Circulant
 from toepfast.operators.convolution import convolution_matrix
@@ -154,6 +155,7 @@ def _run_gaussian_series() -> None:
         acov = 0.5 ** np.arange(n)
         N = StationaryNormal(acov, np.arange(1, n + 1) % period > 0)
         N.logpdf(acov), N.gradient(acov), N.fisher([acov]), N.impute(acov)
+    short_scores(acov[None], N.observed, acov[None, None])
 
 
 def _run_gaussian_fields() -> None:

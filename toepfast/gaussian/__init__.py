@@ -25,6 +25,8 @@ in the rows and columns of the gaps.
 | `regression` | Generalized least squares |
 | `arguments` | The checks of the user's arguments |
 | `normal` | `StationaryNormal` and its results: shapes and scaling |
+| `derivatives` | The gradient of each field on its own, and second derivatives, for JAX and PyTorch |
+| `short_batch` | For them too: the gradients of many short series, in one kernel call |
 
 Pickles name `normal`, so it may not be renamed.
 """

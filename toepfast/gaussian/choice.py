@@ -165,7 +165,7 @@ def precision_for(observations: Observations) -> Precision:
     """For a field that has passed `check_reach`."""
     case, _, covariance, is_observed, *_ = observations
     subject: object
-    if len(case.sides) > 1 or case.has_uneven_noise:
+    if not case.is_plain_series:
         plan, subject = field_plan(case), _Cells(observations)
     elif is_observed is not None and (missing := case.sides[0] - case.observed):
         plan = gaps_plan(case.observed, missing, case.horizon)

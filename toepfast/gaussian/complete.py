@@ -11,6 +11,8 @@ symmetric Toeplitz A gives
     trace(P A P B) = 2 ((h p)' B x + (h x)' B p - (h x)' B x p[0] / x[0]) / x[0].
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from toepfast._core.arrays import Vector
@@ -77,6 +79,21 @@ class _ByLattice(Product):
 
     def apply(self, xs: Vector, ys: Vector, count: int = 1) -> None:
         ys[:] = self._lattice.solve(xs.reshape(count, -1)).ravel()
+
+
+def accurate_products(columns: Vector) -> list[AccurateProduct]:
+    """The symmetric Toeplitz matrices whose first columns are these rows."""
+    return [AccurateProduct(ToeplitzStructure.from_edges(column)) for column in columns]
+
+
+class _Derivatives(NamedTuple):
+    """x = T^-1 e_0, and for each matrix A: A x, p = T^-1 A x, p's low part, and h p - h x p[0] / x[0]."""
+
+    x: Vector
+    images: Vector
+    ps: Vector
+    p_low: Vector
+    rests: list[Vector]
 
 
 class Complete(Precision):
@@ -147,10 +164,9 @@ class Complete(Precision):
     ) -> Vector:
         return Forecasts(self.T, acov, horizon).variances()
 
-    def traces(self, columns: Vector) -> Vector:
+    def _derivatives(self, matrices: list[AccurateProduct]) -> _Derivatives:
         """If A is like T, then A x and A p cancel nearly all digits. So x and p get a second, low part."""
         T, pivot = AccurateProduct(self.T.matrix), self.T.reflections.pivots[-1]
-        matrices = [AccurateProduct(ToeplitzStructure.from_edges(column)) for column in columns]
 
         def low_part(xs: Vector, bs: Vector) -> Vector:
             return self.T.lattice.solve(-T.times(xs, less=bs))
@@ -162,7 +178,20 @@ class Complete(Precision):
         p_low = low_part(ps, images)
         x = (xs + x_low)[0]
         sloped = ramped(x)
-        rests = [ramped(p) - p[0] / x[0] * sloped for p in ps + p_low]
+        return _Derivatives(x, images, ps, p_low, [ramped(p) - p[0] / x[0] * sloped for p in ps + p_low])
+
+    def sandwich_sums(self, columns: Vector) -> Vector:
+        x, _, ps, p_low, rests = self._derivatives(accurate_products(columns))
+        sums = np.zeros(columns.shape)
+        for total, rest, p in zip(sums, rests, ps + p_low, strict=True):
+            add_cross_sums(rest, x, 1 / x[0], total)
+            add_cross_sums(ramped(x), p, 1 / x[0], total)
+        return sums
+
+    def traces(self, columns: Vector) -> Vector:
+        matrices = accurate_products(columns)
+        x, images, ps, p_low, rests = self._derivatives(matrices)
+        sloped = ramped(x)
         traces = [
             [
                 blas1.dot(rest, image) + blas1.dot(sloped, of_p)

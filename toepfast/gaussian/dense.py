@@ -106,6 +106,14 @@ class Dense(Precision):
         variances: Vector = acov[0] - explained
         return variances
 
+    def sandwich_sums(self, columns: Vector) -> Vector:
+        P, sums = np.tril(self._inverse), np.zeros(columns.shape)
+        P = np.asfortranarray(P + np.tril(P, -1).T)
+        for column, total in zip(columns, sums, strict=True):
+            AP = blas.dsymm(1.0, self._lower_triangle(column, np.empty), P, lower=1)
+            add_along_diagonals(blas.dgemm(1.0, P, AP).T.reshape(-1), self._places, len(P), 1.0, total)
+        return sums
+
     def traces(self, columns: Vector) -> Vector:
         """They are the inner products of the matrices L^-1 A L^-T."""
         whitened = []

@@ -58,7 +58,7 @@ class Field:
         first, and then the whole of T if the gaps would be dear.
         """
         case = self._case
-        if len(case.sides) > 1 or case.has_uneven_noise:
+        if not case.is_plain_series:
             return
         if case.observed > costs.FEW_TO_FACTOR:
             if case.dense_order > costs.MOST_DENSE_OBSERVED or self.prior.least_embedding.is_semidefinite:

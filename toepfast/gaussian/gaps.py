@@ -16,14 +16,13 @@ from scipy.linalg import lapack
 from toepfast._core.arrays import EPS, REAL, Vector
 from toepfast._core.lazy import lazy
 from toepfast._products.base import Product
-from toepfast._structures.accurate import AccurateProduct
 from toepfast._structures.toeplitz import ToeplitzStructure
 from toepfast._vectors import blas1
-from toepfast.gaussian.complete import Complete
+from toepfast.gaussian.complete import Complete, accurate_products
 from toepfast.gaussian.dense import Dense, substitute
 from toepfast.gaussian.forecast import Forecasts
 from toepfast.gaussian.inverse_entries import derivative_in_a, scaled_entries
-from toepfast.gaussian.precision import Precision, add_cross_sums, chunks, refined
+from toepfast.gaussian.precision import Precision, add_cross_sums, chunks, refined, traces_from
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.framework.probe import probe
 from toepfast.solvers.messages import warn
@@ -196,6 +195,28 @@ class WithGaps(Precision):
         in_x[0] -= self._places.size * pivot
         add_cross_sums(self._whole.solve(in_x[None])[0], a, -weight / (2 * pivot), total)
 
+    def _dense_if_cancelled(self, uncancelled: Vector, traces: Vector) -> Dense | None:
+        """Dense Cholesky, if it is in reach and trace((P A)^2) is a tiny part of trace((T^-1 A)^2)."""
+        column = self._whole.T.column
+        observed = column.size - self._places.size
+        if observed <= costs.MOST_DENSE_OBSERVED and np.any(uncancelled > harmless_error(observed) * traces):
+            return Dense(column, np.delete(np.arange(column.size), self._places))
+        return None
+
+    def sandwich_sums(self, columns: Vector) -> Vector:
+        """P A P = T^-1 A T^-1 - (U V' + V U') / 2, where U = (T^-1 + P) A V."""
+        sums, matrices = self._whole.sandwich_sums(columns), accurate_products(columns)
+        uncancelled = traces_from(sums, columns).diagonal()
+        for vs in self._columns_of_v():
+            for A, total in zip(matrices, sums, strict=True):
+                images = A.times(vs)
+                us = self._whole.T.lattice.solve(images)
+                us += self.solve(self.observed_part(images))
+                for u, v in zip(us, vs, strict=True):
+                    add_cross_sums(u, v, -0.5, total)
+        dense = self._dense_if_cancelled(uncancelled, traces_from(sums, columns).diagonal())
+        return sums if dense is None else dense.sandwich_sums(columns)
+
     def traces(self, columns: Vector) -> Vector:
         """trace(T^-1 A T^-1 B) - 2 trace(V' A T^-1 B V) + trace(V' A V V' B V).
 
@@ -204,7 +225,7 @@ class WithGaps(Precision):
         """
         traces = self._whole.traces(columns)
         uncancelled = traces.diagonal().copy()
-        matrices = [AccurateProduct(ToeplitzStructure.from_edges(column)) for column in columns]
+        matrices = accurate_products(columns)
         for vs in self._columns_of_v():
             images = [A.times(vs) for A in matrices]
             solved = [self._whole.T.lattice.solve(image) for image in images]
@@ -213,10 +234,5 @@ class WithGaps(Precision):
                 traces[j, k] += blas1.dot(projected[j], projected[k]) - 2 * blas1.dot(
                     images[j].ravel(), solved[k].ravel()
                 )
-        column = self._whole.T.column
-        observed = column.size - self._places.size
-        if observed <= costs.MOST_DENSE_OBSERVED and np.any(
-            uncancelled > harmless_error(observed) * traces.diagonal()
-        ):
-            return Dense(column, np.delete(np.arange(column.size), self._places)).traces(columns)
-        return traces
+        dense = self._dense_if_cancelled(uncancelled, traces.diagonal())
+        return traces if dense is None else dense.traces(columns)

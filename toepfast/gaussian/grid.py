@@ -34,7 +34,15 @@ from toepfast.gaussian.dense import Dense
 from toepfast.gaussian.gaps import FilledInverse, ObservedPart, harmless_error
 from toepfast.gaussian.iteration import Iterated
 from toepfast.gaussian.layout import Layout
-from toepfast.gaussian.precision import Precision, add_autocorrelations, chunks, refined, row_products
+from toepfast.gaussian.precision import (
+    Precision,
+    add_autocorrelations,
+    add_cross_sums,
+    chunks,
+    refined,
+    row_products,
+    traces_from,
+)
 from toepfast.solvers import costs, tolerances
 from toepfast.solvers.framework.probe import probe
 from toepfast.solvers.messages import warn
@@ -171,7 +179,7 @@ class Grid(Precision):
         self._observed_part = ObservedPart(self._T, np.flatnonzero(~is_observed))
 
     def _threads(self) -> AbstractContextManager[None]:
-        """For the package's own kernels, between calls of LAPACK."""
+        """On a small grid the kernels take one thread, since LAPACK's idle threads still spin on the rest."""
         return nullcontext() if self._places.size >= costs.FEWEST_CELLS_FOR_TWO_POOLS else set_workers(1)
 
     def _whitened_rows(self, left: Vector, right: Vector) -> tuple[Vector, Vector]:
@@ -282,43 +290,40 @@ class Grid(Precision):
         h: Vector = parted(solved) - _times(products / 2, rows)
         return h.reshape(g.shape), not np.isnan(errors).any()
 
-    def _trace_terms(self, column: Vector) -> tuple[Vector, Vector, float]:
-        """Sums that B's column turns into the first two terms; V' A V; and trace((T^-1 A)^2).
+    def _sums_for(self, column: Vector) -> tuple[Vector, float]:
+        """The `sandwich_sums` of one A, and trace((T^-1 A)^2), which is infinite if a solve failed.
 
-        The last is infinite if a solve failed, since then no digit is sure.
+        P A P = T^-1 A T^-1 - U V' - V U', where U = T^-1 A V - V (V' A V) / 2.
         """
         (h, is_solved), g = self._derivative_of_generator(column), self._g
         ws, sums = self._whitened_rows(np.concatenate([h, g]), np.concatenate([g, h]))  # T^-1 A V
-        uncancelled, projection = 2 * blas1.dot(sums, column) - sums[0] * column[0], np.empty(0)
+        uncancelled = traces_from(sums[None], column[None]).item() if is_solved else math.inf
         if self._gaps.size:
             vs = self._vs_and_sums[0]
-            projection = blas.dtrsm(1.0, self._factor, ws[:, self._gaps].T, lower=1).ravel("K")
-            gain = blas1.norm(ws.ravel()) / blas1.norm(vs.ravel()) or 1.0
-            for sign in (1.0, -1.0):  # v w' + w v' is half the difference of two squares
-                for chunk in chunks(len(vs), column.size):
-                    lines = self._lines(vs[chunk] * gain + sign * ws[chunk])
-                    add_autocorrelations(lines, -sign / (2 * gain), sums)
-        sums[1:] *= 2
-        return sums, projection, uncancelled if is_solved else math.inf
+            projection = blas.dtrsm(0.5, self._factor, ws[:, self._gaps].T, lower=1)  # V' A V / 2
+            for chunk in chunks(len(vs), column.size):
+                us = ws[chunk] - _times(projection[chunk], vs)
+                for u, v in zip(self._lines(us), self._lines(vs[chunk]), strict=True):
+                    add_cross_sums(u, v, -1.0, sums)
+        return sums, uncancelled
+
+    def _checked_sums(self, columns: Vector) -> Vector | Dense:
+        """The `sandwich_sums`; or, if most digits cancel in them, dense Cholesky to take over."""
+        with self._threads():
+            sums, uncancelled = map(np.array, zip(*map(self._sums_for, columns), strict=True))
+        traces = traces_from(sums, columns).diagonal().clip(SMALLEST_NORMAL**0.5)
+        error = self._least_error * float(np.max(np.abs(uncancelled) / traces))
+        if self._is_harmless(error, self.diagonal()[self._observed].mean()):
+            return sums
+        if self._observed.size <= costs.MOST_DENSE_OBSERVED:
+            return Dense(self._T.hermitian_column(), self._observed)
+        warn("acov is so ill-conditioned that the information may have lost digits. Add some noise")
+        return sums
+
+    def sandwich_sums(self, columns: Vector) -> Vector:
+        found = self._checked_sums(columns)
+        return found.sandwich_sums(columns) if isinstance(found, Dense) else found
 
     def traces(self, columns: Vector) -> Vector:
-        """As in `WithGaps.traces`, where dense Cholesky also takes over if most digits cancel."""
-        with self._threads():
-            sums, projections, uncancelled = zip(*map(self._trace_terms, columns), strict=True)
-        traces = np.array(
-            [
-                [
-                    blas1.dot(own, column) + blas1.dot(projection, other)
-                    for column, other in zip(columns, projections, strict=True)
-                ]
-                for own, projection in zip(sums, projections, strict=True)
-            ]
-        )
-        cancellation = float(np.max(np.abs(uncancelled) / traces.diagonal().clip(SMALLEST_NORMAL**0.5)))
-        error = self._least_error * cancellation
-        if self._is_harmless(error, self.diagonal()[self._observed].mean()):
-            return traces
-        if self._observed.size <= costs.MOST_DENSE_OBSERVED:
-            return Dense(self._T.hermitian_column(), self._observed).traces(columns)
-        warn("acov is so ill-conditioned that the information may have lost digits. Add some noise")
-        return traces
+        found = self._checked_sums(columns)
+        return found.traces(columns) if isinstance(found, Dense) else traces_from(found, columns)

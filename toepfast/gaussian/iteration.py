@@ -126,8 +126,9 @@ class Iterated:
     ) -> None:
         self._prior, self._case, self._is_observed, self._noise = prior, case, is_observed, noise
 
-    def _matrix(self, T: ToeplitzStructure) -> ObservedCovariance:
-        prior, layout = self._prior, self._prior.layout
+    def _matrix(self) -> ObservedCovariance:
+        prior, layout, horizon = self._prior, self._prior.layout, self._case.horizon
+        T = ToeplitzStructure.from_edges(prior.covariance.column[:-horizon]) if horizon else prior.matrix
         is_observed = np.ones(T.shape[0], bool) if self._is_observed is None else self._is_observed
         places = np.flatnonzero(is_observed)
         if len(layout.sides) > 1:
@@ -144,10 +145,7 @@ class Iterated:
 
     @lazy
     def _chain(self) -> tuple[ScaledSystem[ObservedCovariance], FallbackChain]:
-        prior, horizon = self._prior, self._case.horizon
-        A = self._matrix(
-            ToeplitzStructure.from_edges(prior.covariance.column[:-horizon]) if horizon else prior.matrix
-        )
+        A = self._matrix()
         if not A.sparse_factor.largest < np.inf:
             raise self._not_definite("the covariance of some nearby cells is not")
         system = ScaledSystem(A)

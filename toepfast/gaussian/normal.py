@@ -21,6 +21,8 @@ from toepfast.gaussian.arguments import (
     as_noise,
     as_reals,
     as_size,
+    check_acov_shape,
+    check_field_shape,
     in_range,
     with_gaps,
 )
@@ -139,8 +141,7 @@ class StationaryNormal:
 
     def _define(self, acov: ArrayLike, observed: ArrayLike | None, noise: ArrayLike | None) -> None:
         given = as_reals(acov, "acov")
-        if given.ndim not in _VARIANCE_NAMES or not given.size:
-            raise ValueError(f"acov must have 1 to 3 axes and not be empty, but has shape {given.shape}")
+        check_acov_shape(given.shape)
         self._acov = given.copy()
         total, largest = blas1.magnitudes(self._acov.ravel())
         if not total < math.inf:
@@ -187,11 +188,7 @@ class StationaryNormal:
 
     def _fields(self, y: ArrayLike, name: str = "y") -> Vector:
         fields = y if type(y) is np.ndarray and y.dtype is REAL else with_gaps(y, name, self.observed)
-        shape = self._acov.shape
-        if fields.shape[-len(shape) :] != shape:
-            hint = f"; for series in columns, pass {name}.T" if fields.shape[:1] == shape else ""
-            sides = ", ".join(map(str, shape))
-            raise ValueError(f"{name} must have shape (..., {sides}), but has shape {fields.shape}{hint}")
+        check_field_shape(fields.shape, name, self._acov.shape)
         return fields
 
     def _rows(self, fields: Vector) -> Vector:
@@ -210,6 +207,23 @@ class StationaryNormal:
             lines, inside = np.zeros((len(rows), self._layout.length)), lines
             lines[:, self._field.window] = inside
         return self._layout.fields(lines)
+
+    def _in_y(self, zs: Vector) -> Vector:
+        """The derivatives in the user's y, from the rows z = P y."""
+        derivatives: Vector = np.subtract(0.0, self._whole(zs, -self._exponent))
+        return derivatives
+
+    def _in_acov(self, sums: Vector) -> Vector:
+        """The derivative in the user's acov, from that in the scaled lags of the window."""
+        if sums.size < self._layout.length:
+            sums = np.append(sums, np.zeros(self._layout.length - sums.size))
+        return self._layout.by_lag(times_power_of_two(sums, -2 * self._exponent))
+
+    def _scaled_columns(self, dacov: Vector) -> tuple[Vector, Vector]:
+        """Each change of acov along the window, as a row of size about 1; and the power of two it lacks."""
+        columns = np.array([self._layout.column(each)[: self._field.length] for each in dacov])
+        exponents = np.array([exponent_of(column) for column in columns])
+        return np.ldexp(columns, -exponents[:, None]), exponents - 2 * self._exponent
 
     def _check_finite(self, fields: Vector, name: str, of_columns: Shape | None = None) -> None:
         """Refuse NaN and infinity in an observed cell. If the user gave columns, that was their shape."""
@@ -278,23 +292,20 @@ class StationaryNormal:
         if not (len(rows) and field.count):
             return Gradient(0.0, np.zeros(self._acov.shape), np.zeros(fields.shape))
         P = field.inverse("gradient needs", wants_entries=True)
-        form, in_acov, zs = P.score(rows)
+        form, sums, zs = P.score(rows)
         if not math.isfinite(form):
             self._check_finite(fields, "y")
-        if field.length < self._layout.length:
-            in_acov = np.append(in_acov, np.zeros(self._layout.length - field.length))
-        in_y = np.subtract(0.0, self._whole(zs, -self._exponent)).reshape(fields.shape)
-        in_acov = times_power_of_two(in_acov, -2 * self._exponent)
-        if not math.isfinite(form + blas1.magnitudes(in_acov)[0]):
-            in_range(np.concatenate([[form], in_acov, in_y.ravel()]), "y", "the gradient")
-        return Gradient(-0.5 * (form + len(rows) * self._constant(P)), self._layout.by_lag(in_acov), in_y)
+        in_acov, in_y = self._in_acov(sums), self._in_y(zs).reshape(fields.shape)
+        if not math.isfinite(form + blas1.magnitudes(in_acov.ravel())[0]):
+            in_range(np.concatenate([[form], in_acov.ravel(), in_y.ravel()]), "y", "the gradient")
+        return Gradient(-0.5 * (form + len(rows) * self._constant(P)), in_acov, in_y)
 
     def fisher(self, dacov: ArrayLike) -> Vector:
         """The Fisher information of one field in p parameters, whose inverse estimates their covariance.
 
         ``dacov[j]`` is the derivative of acov in parameter j. The result has the shape (p, p). For a series
         it takes O(p n log n (p + log n)) operations, and with m gaps up to m times as many. For a grid each
-        parameter takes about as many as `gradient`.
+        parameter takes two or three times as many as `gradient`.
 
         Examples
         --------
@@ -310,10 +321,8 @@ class StationaryNormal:
         check_finite(derivatives, "dacov")
         if not (len(derivatives) and self._field.count):
             return np.zeros((len(derivatives),) * 2)
-        columns = np.array([self._layout.column(each)[: self._field.length] for each in derivatives])
-        exponents = np.array([exponent_of(column) for column in columns])
-        traces = self._field.inverse("fisher needs").traces(np.ldexp(columns, -exponents[:, None]))
-        exponents -= 2 * self._exponent
+        columns, exponents = self._scaled_columns(derivatives)
+        traces = self._field.inverse("fisher needs").traces(columns)
         with np.errstate(over="ignore"):
             information = np.ldexp((traces + traces.T) / 4, exponents[:, None] + exponents)
         return in_range(information, "dacov", "the information")

@@ -18,7 +18,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from toepfast._core.arrays import Vector
+from toepfast._core.arrays import REAL, Vector, kernel_ready
 from toepfast._core.progress import in_parts
 from toepfast._products.base import Product
 from toepfast._products.lagged_sums import lagged_sums
@@ -36,9 +36,12 @@ from toepfast.solvers.direct.multicolumn_refinement import ERROR, make_rule, ref
 
 @kernel
 def sum_and_difference(p: Array, q: Array, rows: Array) -> Real:
-    """The rows g p + q and g p - q, where the gain g gives the two terms one size. Returns g."""
+    """The rows g p + q and g p - q, where the gain g gives the two terms one size. Returns g.
+
+    If p or q is zero, so is g.
+    """
     p_size, q_size = (emit_magnitudes(vector)[0] for vector in (p, q))
-    gain: Real = select((p_size > 0) & (q_size > 0), power_of_two_below(q_size / p_size), Real.constant(1))
+    gain: Real = select((p_size <= 0) | (q_size <= 0), Real.constant(0), power_of_two_below(q_size / p_size))
     for i in spans(p.size):
         scaled = p[i] * gain
         rows[i], rows[i + p.size] = scaled + q[i], scaled - q[i]
@@ -72,8 +75,8 @@ def ramped(x: Vector) -> Vector:
 def add_cross_sums(p: Vector, q: Vector, weight: float, total: Vector) -> None:
     """total += weight <p, q>. That is half the difference of the autocorrelations of p + q and p - q."""
     rows = np.empty((2, p.size))
-    gain = sum_and_difference(p, q, rows.ravel())
-    add_rows(lagged_sums(rows, p.size, False).ravel(), weight * p.size / (2 * gain), -1.0, total)
+    if gain := sum_and_difference(p, q, rows.ravel()):
+        add_rows(lagged_sums(rows, p.size, False).ravel(), weight * p.size / (2 * gain), -1.0, total)
 
 
 def add_autocorrelations(zs: Vector, weight: float, total: Vector) -> None:
@@ -81,6 +84,11 @@ def add_autocorrelations(zs: Vector, weight: float, total: Vector) -> None:
     n = total.size
     for chunk in in_parts(None, len(zs), max(1, costs.ROWS_CHUNK // n)):
         add_rows(lagged_sums(zs[chunk], n, False).ravel(), weight * n, 1.0, total)
+
+
+def traces_from(sums: Vector, columns: Vector) -> Vector:
+    """trace(X B), for each symmetric X with these sums along its diagonals, and each B with these columns."""
+    return np.array([[2 * blas1.dot(own, B) - own[0] * B[0] for B in columns] for own in sums])
 
 
 class Precision(ABC):
@@ -120,6 +128,25 @@ class Precision(ABC):
     def solve_with_form(self, ys: Vector) -> tuple[Vector, float]:
         """Each z = P y, and the sum of y' P y. If T is ill-conditioned, `forms` has more digits than y' z."""
         return self.solve(ys), float(self.forms(ys).sum())
+
+    def scores(self, ys: Vector) -> tuple[Vector, Vector, Vector]:
+        """For each row on its own: y' P y, the gradient in acov, and P y."""
+        if len(ys) == 1:
+            form, gradient, zs = self.score(ys)
+            return np.array([form]), gradient[None], zs
+        zs, n = kernel_ready(self.solve(ys), REAL), ys.shape[1]
+        shared = np.zeros(n)
+        self.add_diagonal_sums(-1.0, shared)
+        gradients = n * lagged_sums(zs, n, False) + shared
+        gradients[:, 0] /= 2
+        return self.forms(ys), gradients, zs
+
+    @abstractmethod
+    def sandwich_sums(self, columns: Vector) -> Vector:
+        """sum_i (P A P)[i, i + k], for each symmetric Toeplitz matrix A whose first column is a row here.
+
+        If T changes by A, then P changes by -P A P. So the second derivatives in acov are made of these.
+        """
 
     @abstractmethod
     def traces(self, columns: Vector) -> Vector:

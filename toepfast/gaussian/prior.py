@@ -114,7 +114,10 @@ class Prior:
         return self.embedding
 
     def samples(self, count: int, rng: np.random.Generator, method: str, T: Callable[[], Definite]) -> Vector:
-        """So many fields, each as a row of cells in the user's order. `T` gives `definite`."""
+        """So many fields, each as a row of cells in the user's order.
+
+        `T` gives what `definite` would. The caller may have factored it already, for the density.
+        """
         if (embedding := self._by_embedding(method)) is not None:
             return embedding.samples(count, rng).reshape(count, self.acov.size)
         colour = partial(_lower_times, self._dense_factor) if len(self.layout.sides) > 1 else T().colour

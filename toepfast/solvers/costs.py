@@ -30,7 +30,8 @@ MOST_DENSE_ENTRIES = 2**25
 MOST_DENSE_OBSERVED = 10_000
 #: Up to this many observed entries dense Cholesky takes a tenth of a second, so any loss of digits calls it.
 AFFORDABLE_OBSERVED = 2048
-#: The cells of a Gaussian grid for the block recursion. It takes seconds, and with half missing, 1.5 GB.
+#: The most cells of a Gaussian grid for the block recursion. It then takes seconds, and keeps one vector of
+#: the grid for each missing cell: 1 GiB if half are missing.
 MOST_RECURSION_CELLS = 128 * 128
 #: A circulant embedding grows by the first factor at a time, and along one axis by at most the second in all.
 #: It may have so many lags, which is 32 MiB, or for a larger field as many as doubling each side gives,
@@ -121,6 +122,9 @@ TRIAL_ORDER = 4096
 LARGEST_STEPWISE_LATTICE = 1024
 #: Up to this order, which must be no larger, the gradient of a likelihood is faster by its defining sums.
 LARGEST_SUMMED_SCORE = 640
+#: Up to this length, counting one more for each series that shares its acov, one sweep of the dense matrix
+#: gives a gradient faster than a `StationaryNormal` does. The second number is for a series with gaps.
+LONGEST_SWEPT, LONGEST_SWEPT_WITH_GAPS = 64, 160
 #: Up to this many observed entries, dense Cholesky is faster than the calls that gaps need.
 FEW_OBSERVED = 300
 #: But it takes a substitution for each forecast, so beyond this horizon the formulas for gaps are faster.
@@ -354,6 +358,11 @@ class FieldCase(NamedTuple):
         """The number of gaps, or of observed cells if those are fewer."""
         return min(self.observed, math.prod(self.sides) - self.observed)
 
+    @property
+    def is_plain_series(self) -> bool:
+        """Whether it has one axis and even noise, so that the covariance of all its cells is Toeplitz."""
+        return len(self.sides) == 1 and not self.has_uneven_noise
+
 
 def dense_field(case: FieldCase) -> float:
     """The cost of dense Cholesky, which is infinite beyond reach."""
@@ -379,7 +388,7 @@ def prefers_recursion(case: FieldCase) -> bool:
 
 def exact_field(case: FieldCase) -> float:
     """The cost of the cheapest exact P."""
-    if len(case.sides) > 1 or case.has_uneven_noise:
+    if not case.is_plain_series:
         return min(dense_field(case), grid_recursion(case))
     return dense_field(case._replace(observed=case.dense_order))
 
@@ -392,7 +401,7 @@ def field_iteration(case: FieldCase, steps: int) -> float:
 
 def is_worth_iterating(case: FieldCase, columns: int) -> bool:
     """Whether CG is the cheaper way to solve. A series with a small dense matrix is always factored."""
-    if len(case.sides) == 1 and not case.has_uneven_noise and case.dense_order <= AFFORDABLE_OBSERVED:
+    if case.is_plain_series and case.dense_order <= AFFORDABLE_OBSERVED:
         return False
     return exact_field(case) > field_iteration(case, columns * FIELD_STEPS)
 

@@ -94,7 +94,10 @@ class Factorization:
             FACTORIZE_METHODS.check(method)
         self._start(A, matrix, method)
         if n and self._small is None and (suspicion := suspicion_from(self._general.attempt.condition)):
-            warn(singularity_warning(suspicion, Caller.FACTORIZE))
+            self._report_singularity(singularity_warning(suspicion, Caller.FACTORIZE))
+
+    def _report_singularity(self, text: str) -> None:
+        warn(text)
 
     def _start(
         self, A: SolvableOperator, matrix: Structure, method: str, stored: Route | None = None

@@ -253,3 +253,13 @@ GRID_LOSS = 30.0
 WEAKEST_GRID_STEP = 0.01
 #: A singular grid is advised to add this share of its norm, with which both the recursion and CG succeed.
 GRID_ADVICE = 1e-8
+
+# JAX and PyTorch.
+
+#: Under this bound on its condition, a short covariance is too far from singular to need a closer look.
+SWEPT_CONDITION = 1e12
+#: The rounding of arguments to single precision is worth a warning if it may change a log-density by this
+#: much, which is 1% of the density.
+SINGLE_LOG_DENSITY_ERROR = 0.01
+#: It is also worth one if it may leave a solution fewer than three digits.
+SINGLE_SOLUTION_ERROR = 1e-3
