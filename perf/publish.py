@@ -25,6 +25,7 @@ SECTIONS = {
     "Solves": ("test_direct", "test_solves", "test_cscs", "test_least_squares", "test_awkward_inputs"),
     "Small calls": ("test_small_calls",),
     "Gaussian series and fields": ("test_gaussian", "test_fields"),
+    "JAX": ("test_autodiff",),
     "Blocks, grids, and matrices that are not definite": ("test_generalized_schur",),
     "Deconvolution and volumes": ("test_deconvolution",),
     "Products": ("test_products",),

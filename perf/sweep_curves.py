@@ -11,7 +11,9 @@ from support.blocks import bell_on_a_grid, decaying_covariances, sample_covarian
 from support.fields import ROUTES, on_route
 
 import toepfast as tf
+from toepfast._autodiff.density import Score
 from toepfast.bench.recipes import dense_logpdf
+from toepfast.solvers import costs
 
 #: The name of the call that is judged. Every other contender is another route to the same answer.
 OURS = "ours"
@@ -202,6 +204,25 @@ def likelihood(A, share_missing=0.0, gradient=False, like_factorize=False):
     return routes | ({"factorize": by_factorize} if like_factorize else {})
 
 
+def framework_score(A, share_missing):
+    """What JAX and PyTorch run for a gradient, and the two routes between which it chooses."""
+    y = normal(A.n)
+    observed = np.arange(A.n) % round(1 / share_missing) != 1 if share_missing else np.ones(A.n, bool)
+
+    def by(longest):
+        """`unittest.mock` would take longer than the call."""
+        usual = costs.LONGEST_SWEPT, costs.LONGEST_SWEPT_WITH_GAPS
+        costs.LONGEST_SWEPT = costs.LONGEST_SWEPT_WITH_GAPS = longest
+        results = ours()
+        costs.LONGEST_SWEPT, costs.LONGEST_SWEPT_WITH_GAPS = usual
+        return results
+
+    def ours():
+        return Score((A.n,)).on_host(A.edges, observed, y)
+
+    return {OURS: ours, "one sweep": partial(by, LARGEST), "StationaryNormal": partial(by, 0)}
+
+
 def field(A, job):
     """A grid with a tenth of its cells missing. The other routes are those that the costs did not choose."""
     acov = A.quadrant
@@ -277,6 +298,9 @@ def curves():
     for family in (EASY, SMOOTH):
         contenders = partial(likelihood, share_missing=0.1)
         yield Curve("logpdf", family._replace(largest=2**14), contenders, "10% gaps")
+    for share in (0, 0.1):
+        contenders = partial(framework_score, share_missing=share)
+        yield Curve("gradient", SMOOTH._replace(largest=400), contenders, f"for JAX, {share:.0%} gaps")
     for job, largest in (("logpdf", 64), ("gradient", 64), ("solve", 256)):
         yield Curve(job, grid(3, 1e-2, largest), partial(field, job=job), "as a field with 10% gaps")
     for family, columns, damp, shape in (

@@ -13,6 +13,9 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 
 EXAMPLES = Path(__file__).parent.parent / "docs" / "examples"
 
+# The one that needs JAX runs in tests/autodiff.
+SCRIPTS = [script for script in sorted(EXAMPLES.glob("*.py")) if script.stem != "nuts"]
+
 
 def co2_fit_agrees_with_dense_algebra(found):
     observed, fit = found["observed"], found["fit"]
@@ -50,7 +53,7 @@ CLAIMS = {
 }
 
 
-@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda script: script.stem)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_example(script, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)

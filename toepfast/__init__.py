@@ -1,8 +1,8 @@
 """Fast, checked solvers for Toeplitz systems.
 
-The public interface is the names in ``__all__`` here, in `fft`, `preconditioners` and `audit`.
-All other modules are internal. A class that is described as what a function returns is there for annotations
-and for `isinstance`, and its constructor is internal too.
+The public interface is the names in ``__all__`` here, and in `fft`, `preconditioners`, `audit`, `jax` and
+`torch`. The last two are imported by name. All other modules are internal. A class that is described as what
+a function returns is there for annotations and for `isinstance`, and its constructor is internal too.
 """
 
 from toepfast import _moved, _njit, fft, preconditioners  # noqa: F401 (`_njit` registers itself with Numba)
@@ -37,7 +37,7 @@ from toepfast.solvers.vector_autoregression import VectorAutoregression, cross_c
 
 _moved.register_old_names()
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "Autoregression",

@@ -71,18 +71,28 @@ def check_all_finite(c_or_cr: ColumnOrEdges, operand: ArrayLike, name: str) -> N
 def _mismatch(problem: str, c: Vector) -> ValueError:
     message = f"Incompatible dimensions: {problem}"
     if c.ndim == 2 and c.shape[1] == 1:
-        message += f". A c of shape {c.shape} is a batch of 1 x 1 matrices; for one matrix, pass c.ravel()"
+        message += (
+            f". A c of shape {tuple(c.shape)} is a batch of 1 x 1 matrices; for one matrix, pass c.ravel()"
+        )
     return ValueError(message)
 
 
-def read_arrays(
-    c_or_cr: ColumnOrEdges,
-    operand: ArrayLike | None,
-    name: str,
-    square: bool,
-    convert: Callable[[Any, str], Vector] = as_numbers,
-) -> tuple[Vector, Vector, Vector, tuple[int, ...]]:
-    """c, r and the operand, checked as `scipy.linalg.solve_toeplitz` does, and the shape of their batch.
+def _scalar(name: str) -> ValueError:
+    return ValueError(f"{name} must have at least one dimension, but is a scalar")
+
+
+def _broadcast(names: str, c: Vector, *shapes: tuple[int, ...]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = tuple(map(tuple, shapes))
+        raise _mismatch(f"the batch shapes of {names}, {listed}, do not broadcast", c) from None
+
+
+def read_edges(
+    c_or_cr: ColumnOrEdges, square: bool, convert: Callable[[Any, str], Vector] = as_numbers
+) -> tuple[Vector, Vector]:
+    """c and r, checked as `scipy.linalg.solve_toeplitz` does.
 
     `convert` makes an array of each, given its name. If no row is given, r is c itself, not its conjugate.
     """
@@ -92,24 +102,33 @@ def read_arrays(
         c, r = convert(c_or_cr[0], "c"), convert(c_or_cr[1], "r")
     else:
         raise ValueError(f"a tuple c_or_cr must be (c, r), but has {len(c_or_cr)} items; pass c as a list")
+    if not (c.ndim and r.ndim):
+        raise _scalar("r" if c.ndim else "c")
+    if square and c.shape[-1] != r.shape[-1]:
+        raise _mismatch(f"c has {c.shape[-1]} entries and r has {r.shape[-1]}", c)
+    if c.ndim > 1 and c.shape[:-1] != r.shape[:-1]:
+        _broadcast("c and r", c, c.shape[:-1], r.shape[:-1])
+    return c, r
+
+
+def read_arrays(
+    c_or_cr: ColumnOrEdges,
+    operand: ArrayLike | None,
+    name: str,
+    square: bool,
+    convert: Callable[[Any, str], Vector] = as_numbers,
+) -> tuple[Vector, Vector, Vector, tuple[int, ...]]:
+    """What `read_edges` gives, the checked operand, and the shape of their batch."""
+    c, r = read_edges(c_or_cr, square, convert)
     if operand is None:
         raise ValueError(f"{name} must be an array, not None")
     x = convert(operand, name)
-    if not (c.ndim and r.ndim and x.ndim):
-        label = ("c", "r", name)[[c.ndim, r.ndim, x.ndim].index(0)]
-        raise ValueError(f"{label} must have at least one dimension, but is a scalar")
-
-    rows, columns = c.shape[-1], r.shape[-1]
-    if square and rows != columns:
-        raise _mismatch(f"c has {rows} entries and r has {columns}", c)
-    if x.shape[-2:][0] != columns:  # the only axis of a vector, and otherwise the last but one
-        raise _mismatch(f"the matrix has {columns} columns, but {name} has shape {x.shape}", c)
+    if not x.ndim:
+        raise _scalar(name)
+    if x.shape[-2:][0] != r.shape[-1]:  # the only axis of a vector, and otherwise the last but one
+        raise _mismatch(f"the matrix has {r.shape[-1]} columns, but {name} has shape {tuple(x.shape)}", c)
     shapes = c.shape[:-1], r.shape[:-1], x.shape[:-2]
-    try:
-        batch_shape = np.broadcast_shapes(*shapes) if any(shapes) else ()
-    except ValueError:
-        raise _mismatch(f"the batch shapes of c, r and {name}, {shapes}, do not broadcast", c) from None
-    return c, r, x, batch_shape
+    return c, r, x, _broadcast(f"c, r and {name}", c, *shapes) if any(shapes) else ()
 
 
 def read_batch(c_or_cr: ColumnOrEdges, operand: ArrayLike, name: str, square: bool) -> Batch:

@@ -29,7 +29,7 @@ from toepfast.solvers import tolerances
 from toepfast.solvers.driver.fallback import Options
 from toepfast.solvers.framework.route import Case, Request, Route, Trace, first_answer, is_logging, record
 from toepfast.solvers.framework.scaled_system import ScaledSystem
-from toepfast.solvers.messages import Caller, condition_warning, warn
+from toepfast.solvers.messages import Caller, condition_warning, explain, warn
 from toepfast.solvers.methods import SOLVE_METHODS
 from toepfast.solvers.plans import drop_in_fast_paths
 from toepfast.solvers.result import ConvergenceError, Solution, Status
@@ -143,12 +143,12 @@ def _warn_once(warnings: dict[int, _Warning], batch: Batch) -> None:
 
 
 def _solve_batch(
-    c_or_cr: ColumnOrEdges, b: ArrayLike, check_finite: bool, raise_on_failure: bool
+    c_or_cr: ColumnOrEdges, b: ArrayLike, check_finite: bool, raise_on_failure: bool, may_warn: bool = True
 ) -> tuple[Batch, Vector, dict[int, Status]]:
     """The batch, its solutions, and the status of each item that failed, whose solution is NaN.
 
-    An item that is not finite never raises here. The solutions still have to be reshaped to
-    `Batch.result_shape`.
+    An item that is not finite never raises here. Without `may_warn`, an item that would warn fails as
+    singular. The solutions still have to be reshaped to `Batch.result_shape`.
     """
     batch = read_batch(c_or_cr, b, "b", square=True)
     items = len(batch.which)
@@ -175,7 +175,7 @@ def _solve_batch(
         check_all_finite(c_or_cr, b, "b")
     if len(pending) > 1 and batch.has_one_matrix:
         outcome = _solve_item(batch.matrix_of(0), batch.all_columns(), tried, {})
-        if outcome is not None and outcome.failure is None:
+        if outcome is not None and outcome.failure is None and (may_warn or outcome.warning is None):
             if outcome.warning is not None:
                 warn(_text_of(outcome.warning))
             return batch, batch.from_all_columns(outcome.x), {}
@@ -196,11 +196,21 @@ def _solve_batch(
                 xs[item] = outcome.x.reshape(n, k)
             if outcome.warning is not None:
                 warnings[item] = outcome.warning
+    if not may_warn:
+        failures |= dict.fromkeys(warnings, Status.SINGULAR)
+    elif warnings:
+        _warn_once(warnings, batch)
     for item in failures:
         xs[item] = np.nan
-    if warnings:
-        _warn_once(warnings, batch)
     return batch, xs, failures
+
+
+def unique_solutions(c_or_cr: ColumnOrEdges, b: ArrayLike) -> Vector:
+    """`solve_toeplitz`, except that an item gives NaN where that function would raise or warn."""
+    batch, xs, failures = _solve_batch(c_or_cr, b, False, raise_on_failure=False, may_warn=False)
+    if Status.TOO_LARGE in failures.values():  # the one cause that a user would not guess from the NaN
+        warn(f"a solution is NaN: {explain(Status.TOO_LARGE, Caller.DROP_IN)}")
+    return xs.reshape(batch.result_shape)
 
 
 def _failure(solution: Solution, index: tuple[int, ...]) -> ConvergenceError:

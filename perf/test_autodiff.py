@@ -1,0 +1,82 @@
+"""The likelihood and its gradient through JAX: against the NumPy call under it, and against dense JAX."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import gallery
+from targets import Limit, Speedup
+
+import toepfast as tf
+import toepfast.jax
+from toepfast.bench.timing import seconds_for
+
+jax.config.update("jax_enable_x64", True)
+
+OVERHEAD = Limit("value and gradient through JAX, over 1.2 times the NumPy call plus 0.1 ms", 1, "x")
+DENSE = Speedup("value and gradient through JAX against dense JAX, n = 50 to 2000", each=1)
+SOLVES = Speedup("1000 solves and their gradients under vmap against dense JAX, n = 16 to 128")
+
+
+def dense_logpdf(acov, y, places):
+    """Cholesky's factor has no need of autodiff, since the gradient in K is (z z' - K^-1) / 2."""
+
+    def factored(K, y):
+        factor = jax.scipy.linalg.cho_factor(K, lower=True)
+        z = jax.scipy.linalg.cho_solve(factor, y)
+        return -(y @ z + y.size * np.log(2 * np.pi)) / 2 - jnp.log(factor[0].diagonal()).sum(), (factor[0], z)
+
+    def gradients(saved, weight):
+        L, z = saved
+        inverse = jax.scipy.linalg.cho_solve((L, True), jnp.eye(z.size))
+        return weight * (jnp.outer(z, z) - inverse) / 2, -weight * z
+
+    logpdf = jax.custom_vjp(lambda K, y: factored(K, y)[0])
+    logpdf.defvjp(factored, gradients)
+    return logpdf(acov[np.abs(np.subtract.outer(places, places))], y[places])
+
+
+def compiled(function, *arrays):
+    """A call that gives the value and both gradients, and waits for them."""
+    program, arguments = jax.jit(jax.value_and_grad(function, (0, 1))), [*map(jnp.asarray, arrays)]
+    return lambda: jax.block_until_ready(program(*arguments))
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("n", [50, 64, 100, 200, 500, 2000, 8000])
+def test_likelihood(contest, record, n, missing):
+    rng, acov = np.random.default_rng(0), gallery.matern(n)[0]
+    y, observed = tf.StationaryNormal(acov).rvs(rng=rng), rng.random(n) >= missing
+    mask = observed if missing else None
+    functions = {
+        "jax": compiled(lambda acov, y: toepfast.jax.logpdf(acov, y, mask), acov, y),
+        "numpy": lambda: tf.StationaryNormal(acov, mask).gradient(y),
+    }
+    if n <= 2000:
+        functions["dense"] = compiled(
+            lambda acov, y: dense_logpdf(acov, y, np.flatnonzero(observed)), acov, y
+        )
+    g = functions["numpy"]()
+    for name in functions.keys() - {"numpy"}:
+        for found, expected in zip(jax.tree.leaves(functions[name]()), (g.value, g.acov, g.y), strict=True):
+            assert np.linalg.norm(found - expected) < 1e-6 * np.linalg.norm(expected)
+    ratios, case = contest(functions), f"n = {n}, {missing:.0%} gaps"
+    seconds = np.median([seconds_for(functions["numpy"]) for _ in range(9)])
+    record(OVERHEAD, case, 1 / ratios["numpy"] / (1.2 + 1e-4 / seconds))
+    if "dense" in ratios:
+        record(DENSE, case, ratios["dense"])
+
+
+@pytest.mark.parametrize("n", [16, 48, 128])
+def test_many_solves(race, n):
+    rng = np.random.default_rng(0)
+    cs, bs = rng.uniform(0.2, 0.8, (1000, 1)) ** np.arange(n), rng.standard_normal((1000, n))
+    ours, dense = (
+        compiled(lambda cs, bs, solve=solve: (jax.vmap(solve)(cs, bs) ** 2).sum(), cs, bs)
+        for solve in (
+            toepfast.jax.solve_toeplitz,
+            lambda c, b: jax.scipy.linalg.solve(jax.scipy.linalg.toeplitz(c), b, assume_a="pos"),
+        )
+    )
+    assert np.allclose(ours()[1][0], dense()[1][0])
+    race(SOLVES, f"n = {n}", ours, dense)
