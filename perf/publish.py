@@ -98,27 +98,20 @@ def headline_rows(measured: Sequence[Measured]) -> Iterator[tuple[str, str, str]
         yield work, rival, f"{number(low)}x" + f" to {number(high)}x" * (high > low)
 
 
-def loss_tables(measured: Sequence[Measured], bench: dict[str, Any]) -> str:
-    of_targets = []
+def losses_of_benchmarks(measured: Sequence[Measured]) -> Iterator[tuple[str, str, str]]:
     for _, target, figures in measured:
-        losses = {case: ratio for case, ratio in figures.items() if ratio < 1}
-        if losses and isinstance(target, Speedup) and target.has_rival:
+        speedups = {case: target.as_speedup(figure) for case, figure in figures.items() if target.has_rival}
+        if losses := {case: ratio for case, ratio in speedups.items() if ratio < 1}:
             worst = min(losses, key=losses.get)
-            of_targets.append(
-                (target.name, f"{len(losses)} of {len(figures)}", f"{number(losses[worst])}x: {worst}")
-            )
-    of_bench = []
+            yield target.name, f"{len(losses)} of {len(figures)}", f"{number(losses[worst])}x: {worst}"
+
+
+def losses_of_the_command(bench: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:
     for work, rivals in ratios_by_work(bench).items():
         for rival, points in rivals.items():
             if losses := {n: ratio for n, ratio in points if ratio < 1}:
                 sizes = runs_among([n for n, _ in points], losses)
-                of_bench.append((work, rival, sizes, f"{number(min(losses.values()))}x"))
-    return "\n\n".join(
-        [
-            table(("Work", "Rival", "At n", "Worst"), of_bench),
-            table(("Benchmark", "Cases", "Worst"), of_targets),
-        ]
-    )
+                yield work, rival, sizes, f"{number(min(losses.values()))}x"
 
 
 def runs_among(sizes: Sequence[int], chosen: Iterable[int]) -> str:
@@ -142,7 +135,8 @@ def parts_of_pages(run: dict[str, Any]) -> dict[str, str]:
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
     return {
         "headline": table(("Work", "Against SciPy's", "Speed-up"), headline_rows(measured)),
-        "losses": loss_tables(measured, run["bench"]),
+        "losses": table(("Benchmark", "Cases lost", "Worst"), losses_of_benchmarks(measured)),
+        "losses_by_size": table(("Work", "Rival", "At n", "Worst"), losses_of_the_command(run["bench"])),
         "machine": f"The machine is a virtual {describe_machine(machine)}.\nIt has {versions}.",
         "figures": "\n\n".join(target_tables(measured)),
         **plan_tables(),

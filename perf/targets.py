@@ -31,6 +31,9 @@ class Speedup:
     def targets(self):
         return {"mean": self.mean, "lowest": self.each}
 
+    def as_speedup(self, figure):
+        return figure
+
     def summary(self, ratios):
         return ({"mean": geometric_mean(ratios)} if len(ratios) > 1 else {}) | {"lowest": min(ratios)}
 
@@ -48,10 +51,15 @@ class Limit:
     name: str
     most: float | None
     unit: str
+    #: True if a figure is toepfast's time over that of another library for the same work.
+    has_rival: bool = False
 
     @property
     def targets(self):
         return {"highest": self.most}
+
+    def as_speedup(self, figure):
+        return 1 / figure
 
     def summary(self, figures):
         return {"highest": max(figures)}

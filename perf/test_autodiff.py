@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import tinygp
 from support import gallery
 from targets import Limit, Speedup
 
@@ -15,11 +16,12 @@ jax.config.update("jax_enable_x64", True)
 
 OVERHEAD = Limit("value and gradient through JAX, over 1.2 times the NumPy call plus 0.1 ms", 1, "x")
 DENSE = Speedup("value and gradient through JAX against dense JAX, n = 50 to 2000", each=1)
+STATE_SPACE = Speedup("value and gradient of a Matern-3/2 model through JAX, against tinygp's O(n) solver")
 SOLVES = Speedup("1000 solves and their gradients under vmap against dense JAX, n = 16 to 128")
 
 
 def dense_logpdf(acov, y, places):
-    """Cholesky's factor has no need of autodiff, since the gradient in K is (z z' - K^-1) / 2."""
+    """The gradient in K is written out as (z z' - K^-1) / 2, which is faster than autodiff of Cholesky."""
 
     def factored(K, y):
         factor = jax.scipy.linalg.cho_factor(K, lower=True)
@@ -65,6 +67,28 @@ def test_likelihood(contest, record, n, missing):
     record(OVERHEAD, case, 1 / ratios["numpy"] / (1.2 + 1e-4 / seconds))
     if "dense" in ratios:
         record(DENSE, case, ratios["dense"])
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("n", [200, 2000, 20_000])
+def test_a_kernel_with_a_small_state(race, n, missing):
+    """The gradient is in the variance, the length and the noise, and in y."""
+    rng, times = np.random.default_rng(0), np.arange(n, dtype=float)
+    y, observed = rng.standard_normal(n), rng.random(n) >= missing
+
+    def by_toepfast(p, y):
+        r = 3**0.5 * times / p[1]
+        acov = p[0] * (1 + r) * jnp.exp(-r) + p[2] * (times == 0)
+        return toepfast.jax.logpdf(acov, y, observed if missing else None)
+
+    def by_tinygp(p, y):
+        kernel = tinygp.kernels.quasisep.Matern32(p[1], jnp.sqrt(p[0]))
+        process = tinygp.GaussianProcess(kernel, times[observed], diag=p[2], assume_sorted=True)
+        return process.log_probability(y[observed])
+
+    ours, rival = (compiled(function, [1, 20, 0.1], y) for function in (by_toepfast, by_tinygp))
+    assert np.allclose(ours()[1][0], rival()[1][0])
+    race(STATE_SPACE, f"n = {n}, {missing:.0%} gaps", ours, rival)
 
 
 @pytest.mark.parametrize("n", [16, 48, 128])

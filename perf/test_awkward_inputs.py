@@ -12,7 +12,9 @@ import toepfast as tf
 FORECAST = Limit("impute with a forecast, n = 30,000, over a solve or an impute without it", 3, "x")
 THIN_GRID = Limit("inv_diagonal of a 1 x 100,000 grid, over that of the Toeplitz matrix", 1.5, "x")
 SINGULAR = Limit("solve on a singular matrix, n = 20,001, over that on a random one", 20, "x")
-COLUMNS = Limit("damped lstsq, 331 x 300 with 5000 columns, over dense normal equations", 2, "x")
+COLUMNS = Limit(
+    "damped lstsq, 331 x 300 with 5000 columns, over dense normal equations", 2, "x", has_rival=True
+)
 COLUMNS_AGAINST_NUMPY = Speedup("damped lstsq, 331 x 300 with 5000 columns, against NumPy's", each=1)
 
 

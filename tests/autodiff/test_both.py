@@ -231,6 +231,7 @@ def test_nan_stays_in_its_item(F):
         ("logpdf", (np.ones(4), np.ones(4), np.ones(3, bool)), ValueError, "observed must have the shape"),
         ("logpdf", (np.ones(4), np.ones(4), np.ones(4)), TypeError, "observed must be a boolean mask"),
         ("logpdf", (np.ones(4), np.ones(4, complex)), TypeError, "y must be real"),
+        ("logpdf", (np.ones((200, 200)), np.ones((200, 200))), ValueError, "out of reach"),
         ("solve_toeplitz", (np.ones(4), np.ones(5)), ValueError, "4 columns, but b has shape (5,)"),
         ("solve_toeplitz", (np.ones((2, 4)), np.ones((3, 4, 1))), ValueError, "do not broadcast"),
         ("matmul_toeplitz", (np.ones(4), np.ones(())), ValueError, "x must have at least one dimension"),

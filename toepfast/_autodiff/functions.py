@@ -15,6 +15,9 @@ from toepfast._autodiff.operation import Framework, Tensor, Tensors
 from toepfast._core.arguments import as_array
 from toepfast.compat.batches import read_arrays, read_edges
 from toepfast.gaussian.arguments import check_acov_shape, check_field_shape, check_mask_dtype
+from toepfast.gaussian.choice import check_reach
+from toepfast.gaussian.layout import layout_for
+from toepfast.solvers.costs import FieldCase
 
 
 def _tensor(F: Framework, value: Any, name: str) -> Tensor:
@@ -100,6 +103,7 @@ def logpdf(F: Framework, acov: Any, y: Any, observed: Any) -> Tensor:
         return fields if len(shape) == 1 else fields.reshape(*fields.shape[: -len(shape)], math.prod(shape))
 
     if observed is None:
+        check_reach(FieldCase(layout_for(shape).sides, math.prod(shape)), "logpdf needs")
         mask = F.zeros((1,), acov) == 0
     else:
         mask = _tensor(F, observed, "observed")
