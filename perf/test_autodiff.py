@@ -44,29 +44,42 @@ def compiled(function, *arrays):
     return lambda: jax.block_until_ready(program(*arguments))
 
 
-@pytest.mark.parametrize("missing", [0, 0.1])
-@pytest.mark.parametrize("n", [50, 64, 100, 200, 500, 2000, 8000])
-def test_likelihood(contest, record, n, missing):
+def likelihoods(n, missing):
+    """Three calls for one series: through JAX, from NumPy, and by dense JAX."""
     rng, acov = np.random.default_rng(0), gallery.matern(n)[0]
     y, observed = tf.StationaryNormal(acov).rvs(rng=rng), rng.random(n) >= missing
-    mask = observed if missing else None
-    functions = {
-        "jax": compiled(lambda acov, y: toepfast.jax.logpdf(acov, y, mask), acov, y),
-        "numpy": lambda: tf.StationaryNormal(acov, mask).gradient(y),
-    }
-    if n <= 2000:
-        functions["dense"] = compiled(
-            lambda acov, y: dense_logpdf(acov, y, np.flatnonzero(observed)), acov, y
-        )
-    g = functions["numpy"]()
-    for name in functions.keys() - {"numpy"}:
-        for found, expected in zip(jax.tree.leaves(functions[name]()), (g.value, g.acov, g.y), strict=True):
-            assert np.linalg.norm(found - expected) < 1e-6 * np.linalg.norm(expected)
-    ratios, case = contest(functions), f"n = {n}, {missing:.0%} gaps"
-    seconds = np.median([seconds_for(functions["numpy"]) for _ in range(9)])
-    record(OVERHEAD, case, 1 / ratios["numpy"] / (1.2 + 1e-4 / seconds))
-    if "dense" in ratios:
-        record(DENSE, case, ratios["dense"])
+    mask, places = observed if missing else None, np.flatnonzero(observed)
+    return (
+        compiled(lambda acov, y: toepfast.jax.logpdf(acov, y, mask), acov, y),
+        lambda: tf.StationaryNormal(acov, mask).gradient(y),
+        compiled(lambda acov, y: dense_logpdf(acov, y, places), acov, y),
+    )
+
+
+def assert_agrees(results, g):
+    for found, expected in zip(jax.tree.leaves(results), (g.value, g.acov, g.y), strict=True):
+        assert np.linalg.norm(found - expected) < 1e-6 * np.linalg.norm(expected)
+
+
+SIZES = [50, 64, 90, 128, 200, 336, 500, 2000]
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("n", [*SIZES, 4000, 16_000])
+def test_overhead(contest, record, n, missing):
+    through_jax, from_numpy, _ = likelihoods(n, missing)
+    assert_agrees(through_jax(), from_numpy())
+    ratio = contest({"numpy": from_numpy, "jax": through_jax})["jax"]
+    seconds = np.median([seconds_for(from_numpy) for _ in range(9)])
+    record(OVERHEAD, f"n = {n}, {missing:.0%} gaps", ratio / (1.2 + 1e-4 / seconds))
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("n", SIZES)
+def test_against_dense(race, n, missing):
+    through_jax, from_numpy, dense = likelihoods(n, missing)
+    assert_agrees(dense(), from_numpy())
+    race(DENSE, f"n = {n}, {missing:.0%} gaps", through_jax, dense)
 
 
 @pytest.mark.parametrize("missing", [0, 0.1])

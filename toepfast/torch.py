@@ -39,13 +39,13 @@ def _arguments_and_results(context: Any, saved: Tensors) -> tuple[Tensors, Tenso
 
 def _as_array(tensor: Tensor) -> Any:
     """PyTorch passes some zero derivatives as tensors without memory. Reading one would crash."""
-    return (torch.zeros(tensor.shape, dtype=tensor.dtype) if tensor._is_zerotensor() else tensor).numpy(
-        force=True
-    )
+    if tensor._is_zerotensor():
+        tensor = torch.zeros(tensor.shape, dtype=tensor.dtype)
+    return tensor.numpy(force=True)
 
 
 class _Function(torch.autograd.Function):  # type: ignore[misc]
-    """It serves all operations."""
+    """The one rule by which PyTorch runs, differentiates and maps every operation."""
 
     @staticmethod
     def forward(operation: Operation, *arguments: Tensor) -> tuple[Tensor, ...]:
@@ -74,7 +74,7 @@ class _Function(torch.autograd.Function):  # type: ignore[misc]
 
     @staticmethod
     def jvp(context: Any, _operation: None, *changes: Tensor) -> tuple[Tensor, ...]:
-        """PyTorch turns forward mode off here, so an outer `jacfwd` would silently get zeros."""
+        """PyTorch turns forward mode off here. Left off, it would give an outer `jacfwd` silent zeros."""
         with forward_ad._set_fwd_grad_enabled(True):
             saved = [forward_ad.unpack_dual(each).primal for each in context.saved_tensors]
             arguments, results = _arguments_and_results(context, saved)

@@ -171,7 +171,7 @@ def test_each_series_may_have_its_own_acov_and_gaps(F, rng):
         assert of_first[item] == pytest.approx(tf.StationaryNormal(acovs[0], mask).logpdf(y), rel=1e-12)
 
 
-@pytest.mark.parametrize("n", [20, 70])
+@pytest.mark.parametrize("n", [20, 100])
 def test_a_stack_of_series_shares_its_acov(F, n, rng):
     ys, weights = F.array(rng.standard_normal((2, 3, n))), F.array(rng.standard_normal((2, 3)))
 

@@ -78,10 +78,10 @@ class _OfNormal(Operation):
             self._normal(raised, mask).logpdf(np.zeros(self.shape))
             ROUNDING_WARNING.give("may be why acov is not positive definite, so that logpdf is -inf")
 
-    def _is_short(self, masks: Vector, ys: Vector) -> bool:
+    def _is_short(self, masks: Vector, ys: Vector, longest_with_gaps: int) -> bool:
         """Whether the batch is one for `short_scores`."""
         _, items, size = ys.shape
-        if len(self.shape) > 1 or size + items > costs.LONGEST_SWEPT_WITH_GAPS:
+        if len(self.shape) > 1 or size + items > longest_with_gaps:
             return False
         return size + items <= costs.LONGEST_SWEPT or not masks.all()
 
@@ -124,7 +124,9 @@ class LogDensity(_OfNormal):
         return [N.logpdf(*fields)]
 
     def on_groups(self, *arrays: Vector) -> Sequence[Vector]:
-        if self._checks_rounding or self._is_short(*arrays[1:]):  # both take the gradient
+        """The check of rounding needs the gradient, and the kernel for short series gives it anyway."""
+        _, masks, ys = arrays
+        if self._checks_rounding or self._is_short(masks, ys, costs.LONGEST_SWEPT_WITH_GAPS // 2):
             return self.with_gradient.on_groups(*arrays)[:1]
         return super().on_groups(*arrays)
 
@@ -162,7 +164,7 @@ class Score(LogDensity):
     def on_groups(self, *arrays: Vector) -> Sequence[Vector]:
         acovs, masks, ys = arrays
         results: Sequence[Vector]
-        if self._is_short(masks, ys):
+        if self._is_short(masks, ys, costs.LONGEST_SWEPT_WITH_GAPS):
             results = short_scores(acovs, masks, ys)
             if not math.isfinite(results[0].sum()):
                 self._fill(results, arrays, np.flatnonzero(~np.isfinite(results[0]).all(axis=(1, 2))))

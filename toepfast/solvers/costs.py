@@ -124,7 +124,8 @@ LARGEST_STEPWISE_LATTICE = 1024
 LARGEST_SUMMED_SCORE = 640
 #: Up to this length, counting one more for each series that shares its acov, one sweep of the dense matrix
 #: gives a gradient faster than a `StationaryNormal` does. The second number is for a series with gaps.
-LONGEST_SWEPT, LONGEST_SWEPT_WITH_GAPS = 64, 160
+#: Its value alone needs no inverse, so for that the sweep is faster only up to half the length.
+LONGEST_SWEPT, LONGEST_SWEPT_WITH_GAPS = 90, 336
 #: Up to this many observed entries, dense Cholesky is faster than the calls that gaps need.
 FEW_OBSERVED = 300
 #: But it takes a substitution for each forecast, so beyond this horizon the formulas for gaps are faster.
