@@ -11,10 +11,19 @@ from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
+# Browsers put no space around the name of a function, so "k log det T" would run together.
+_FUNCTION = r"\\(?:log|det|exp|sin|cos)(?:_\w)?(?![a-z])"
+
+
+def _spaced(tex: str) -> str:
+    """With a thin space, as TeX sets one, between such a name and a letter or a digit on either side."""
+    tex = re.sub(rf"(?<=[\w}})])\s*(?={_FUNCTION})", r" \\, ", tex)
+    return re.sub(rf"({_FUNCTION})\s+(?=\w)", r"\1 \\, ", tex)
+
 
 def _visit(translator: HTML5Translator, node: nodes.Element) -> None:
     is_block = isinstance(node, nodes.math_block)
-    markup = tex2mathml(node.astext().strip(), as_block=is_block)
+    markup = tex2mathml(_spaced(node.astext().strip()), as_block=is_block)
     translator.body.append(f'<div class="formula">{markup}</div>' if is_block else markup)
     raise nodes.SkipNode
 

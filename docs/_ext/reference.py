@@ -13,6 +13,7 @@ from numpydoc.docscrape import NumpyDocString
 from scipy.sparse.linalg import LinearOperator
 from sphinx import addnodes
 from sphinx.application import Sphinx
+from sphinx.ext.autodoc.mock import mock
 
 _MODULES = (
     "toepfast",
@@ -20,16 +21,23 @@ _MODULES = (
     "toepfast.fft.split_radix",
     "toepfast.preconditioners",
     "toepfast.audit",
+    "toepfast.jax",
+    "toepfast.torch",
 )
+
+with mock(["jax", "torch"]):  # so that the site builds without them
+    _IMPORTED = [*map(importlib.import_module, _MODULES)]
 
 # The objects, by their full names.
 _PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in map(importlib.import_module, _MODULES)
+    for module in _IMPORTED
     for name in sorted(module.__all__, key=str.lower)
     if not inspect.ismodule(getattr(module, name))
 }
-_FULL_NAMES = {name.rpartition(".")[2]: name for name in _PUBLIC}
+
+# Where modules share a name, the first one's is meant.
+_FULL_NAMES = {name.rpartition(".")[2]: name for name in reversed(_PUBLIC)}
 
 
 def _members(kind: type) -> Iterator[str]:
