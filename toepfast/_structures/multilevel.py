@@ -112,7 +112,7 @@ class MultilevelStructure(BlockwiseStructure):
     def of_kernel(
         kernel: Vector, origin: Shape, output_shape: Shape, input_shape: Shape
     ) -> MultilevelStructure:
-        """For a kernel of any size that holds its origin. What the matrix needs of it is copied."""
+        """The matrix of a kernel of any size that holds its origin. The part that it needs is copied."""
         back, forward = np.array(origin), np.subtract(kernel.shape, origin) - 1
         if output_shape == input_shape:
             back = forward = np.maximum(back, forward)

@@ -67,7 +67,10 @@ class Iterations:
         return min(self._weight, at_lowest, 0.1)
 
     def solve(self, data: Vector, gaps: Vector, most_steps: int) -> Solution:
-        """For the flattened data of one channel. Its x has all the unknowns, and may not have converged."""
+        """Run CGLS on the flattened data of one channel.
+
+        The x includes the margin, and may not have converged.
+        """
         model = self._model
         system = LeastSquaresSystem(Blur(model, self._convolution, gaps), damp=math.sqrt(self._weight))
         system.penalty = model.penalty.product(model.unknowns)

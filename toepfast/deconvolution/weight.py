@@ -104,7 +104,7 @@ class Periodogram(NamedTuple):
 
     @staticmethod
     def of_bins(bins: Vector, power_of_means: float) -> "Periodogram":
-        """From the sums."""
+        """The periodogram, from the sums that `add_to_bins` has collected."""
         counts, *sums = bins[bins[:, 0] > 0].T
         h, laplacian, power = sums / counts
         return Periodogram(counts, h, laplacian, power, power_of_means)
@@ -115,7 +115,7 @@ def _no_bins() -> Vector:
 
 
 def cosine_periodogram(transforms: Iterable[Vector], symbol: Vector, laplacian: Vector) -> Periodogram:
-    """From the orthogonal DCT-II of each channel, which needs no taper."""
+    """The periodogram from the orthogonal DCT-II of each channel, which needs no taper."""
     bins, power_of_means = _no_bins(), 0.0
     for y in transforms:
         add_to_bins(None, y.ravel()[1:], symbol.ravel()[1:], laplacian.ravel()[1:], bins.ravel())
@@ -208,7 +208,7 @@ class _Fit:
         return guess
 
     def _step(self, now: _Spectrum) -> tuple[Vector, float]:
-        """Fisher's scoring, and about what it gains."""
+        """A step of Fisher's scoring, and an estimate of its gain in log-likelihood."""
         counts, h, _, power, _ = self._found
         slopes = np.empty((4, counts.size))  # of log v
         np.multiply(self._terms, h * now.s / now.v, out=slopes[:3])
@@ -238,7 +238,10 @@ class _Fit:
 
 
 def _by_fitted_spectrum(found: Periodogram, penalty: Vector | float, shrunk_gain: float) -> float:
-    """`shrunk_gain` is the sum of the kernel if the penalty shrinks the mean too, and otherwise 0."""
+    """The weight with the least expected error under the fitted spectrum.
+
+    `shrunk_gain` is the sum of the kernel if the penalty shrinks the mean too, and otherwise 0.
+    """
     _, s, v, _ = _Fit(found).best()
     wiener, importance = s / v, found.counts * found.h * v
 
@@ -252,7 +255,7 @@ def _by_fitted_spectrum(found: Periodogram, penalty: Vector | float, shrunk_gain
 
 
 def _by_cross_validation(found: Periodogram) -> float:
-    """For the gradient's penalty."""
+    """The weight by generalized cross-validation. It applies to the penalty on the gradient only."""
     ratios, powers = found.h / found.laplacian, found.counts * found.power
 
     def score(weights: Vector) -> Vector:

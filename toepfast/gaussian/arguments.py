@@ -22,13 +22,13 @@ def as_reals(value: object, name: str) -> Vector:
 
 
 def check_acov_shape(shape: Shape) -> None:
-    """A series, a map or a volume."""
+    """Refuse an acov that is not shaped like a series, a map or a volume."""
     if not 1 <= len(shape) <= 3 or 0 in shape:
         raise ValueError(f"acov must have 1 to 3 axes and not be empty, but has shape {shape}")
 
 
 def check_field_shape(given: Shape, name: str, shape: Shape) -> None:
-    """One field, or a stack of them."""
+    """Refuse an argument that is not shaped like one field, or like a stack of them."""
     if given[-len(shape) :] != shape:
         hint = f"; for series in columns, pass {name}.T" if given[:1] == shape else ""
         sides = ", ".join(map(str, shape))
@@ -36,13 +36,13 @@ def check_field_shape(given: Shape, name: str, shape: Shape) -> None:
 
 
 def check_mask_dtype(dtype: object) -> None:
-    """It takes a dtype or its name. Integers could be meant as places, so they are refused."""
+    """Refuse a mask that is not boolean, given its dtype or the name. Integers could be meant as indices."""
     if dtype != "bool":
         raise TypeError(f"observed must be a boolean mask, such as ~numpy.isnan(y), not of dtype {dtype}")
 
 
 def as_mask(value: object, shape: Shape) -> Vector:
-    """A masked entry counts as False, since ``~numpy.isnan(y)`` has one wherever y has."""
+    """A copy of `observed`. Masked entries count as False: ``~numpy.isnan(y)`` is masked where y is."""
     mask = as_array(value.filled(False) if isinstance(value, np.ma.MaskedArray) else value, "observed")
     check_mask_dtype(mask.dtype)
     if mask.shape == () and mask:  # which is ~y.mask for a masked array with nothing masked

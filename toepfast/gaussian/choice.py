@@ -62,7 +62,7 @@ class _SeriesWithGaps:
         self._is_dense_in_reach = observed <= costs.MOST_DENSE_OBSERVED
 
     def by_formulas(self) -> Precision | None:
-        """None if they may err by more than dense Cholesky, and by enough to be worth its cost.
+        """P by the formulas, or None if dense Cholesky would gain enough digits to be worth its cost.
 
         The observed part may be far from singular although the whole is not, or is not even definite.
         """
@@ -89,13 +89,13 @@ class _SeriesWithGaps:
         return _dense(self._covariance, self._is_observed)
 
     def by_formulas_with_a_warning(self) -> Precision:
-        """It follows `by_formulas`."""
+        """The P that `by_formulas` made and declined, where dense Cholesky is out of reach."""
         _warn_of_error("with these gaps", self._error * EPS, self._covariance)
         return self._formulas
 
 
 class _Cells:
-    """A grid, or a series with uneven noise."""
+    """The routes for a grid, or for a series with uneven noise."""
 
     def __init__(self, observations: Observations) -> None:
         self._case, self._layout, self._covariance, is_observed, self._noise, self._iterated = observations
@@ -104,7 +104,7 @@ class _Cells:
         )
 
     def by_recursion(self) -> Precision | None:
-        """None if it may err by more than dense Cholesky, and by enough to be worth its cost."""
+        """P by the recursion, or None if dense Cholesky would gain enough digits to be worth its cost."""
         try:
             self._grid = grid = Grid(self._layout, self._covariance.column, self._is_observed, self._iterated)
         except np.linalg.LinAlgError:
@@ -120,7 +120,7 @@ class _Cells:
         return _dense(self._covariance, self._is_observed, self._noise)
 
     def by_rough_recursion(self) -> Precision:
-        """It follows `by_recursion`."""
+        """The P that `by_recursion` made and declined, where dense Cholesky is out of reach."""
         if not (self._is_accurate or self._grid.is_singular):
             _warn_of_error("on this grid", self._error, self._covariance)
         return self._grid
@@ -162,7 +162,7 @@ def check_reach(case: costs.FieldCase, purpose: str) -> None:
 
 
 def precision_for(observations: Observations) -> Precision:
-    """For a field that has passed `check_reach`."""
+    """P by the first route of the plan that answers. The field must have passed `check_reach`."""
     case, _, covariance, is_observed, *_ = observations
     subject: object
     if not case.is_plain_series:

@@ -65,7 +65,7 @@ class Dense(Precision):
         self.inverse_bound = 3 * math.exp(exponent) if exponent < 700 else math.inf
 
     def _lower_triangle(self, column: Vector, allocate: Callable[..., Vector]) -> Vector:
-        """Of the observed part of a symmetric Toeplitz matrix, in Fortran's order."""
+        """The lower triangle of the observed part of a symmetric Toeplitz matrix, in Fortran's order."""
         count = self._places.size
         entries = allocate((count, count))
         _gather_triangle(column, self._places, count, entries.reshape(-1))
@@ -73,7 +73,7 @@ class Dense(Precision):
 
     @lazy
     def _inverse(self) -> Vector:
-        """Its lower triangle."""
+        """P on the observed entries. Only its lower triangle is filled."""
         inverse: Vector = lapack.dpotri(self.factor, lower=1)[0]
         return inverse
 
@@ -115,7 +115,7 @@ class Dense(Precision):
         return sums
 
     def traces(self, columns: Vector) -> Vector:
-        """They are the inner products of the matrices L^-1 A L^-T."""
+        """The traces are the inner products of the matrices L^-1 A L^-T."""
         whitened = []
         for column in columns:
             lower = lapack.dsygst(

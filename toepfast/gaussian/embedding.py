@@ -31,13 +31,13 @@ from toepfast.solvers import costs
 
 
 def _fast_side(n: int) -> int:
-    """It does not depend on the width of vectors, so that a seed gives the same sample on every CPU."""
+    """A fast length for a side. It ignores the vector width, so a seed gives the same sample on every CPU."""
     unit = 1 << min(n.bit_length() // 2, 7)
     return unit * next_smooth(-(-n // unit))
 
 
 class Embedding:
-    """`lags` has acov, of this shape, and its continuation."""
+    """A periodic field that contains the given one. `lags` has acov, of this shape, and its continuation."""
 
     def __init__(self, lags: Vector, shape: Shape, is_single: bool) -> None:
         self._shape, self._sides = shape, tuple(size - 1 for size in lags.shape)

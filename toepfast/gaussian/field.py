@@ -22,7 +22,7 @@ from toepfast.solvers.result import ConvergenceError
 
 
 class Field:
-    """`is_observed` and `noise` lie along the line. None stands for all of it, and for no noise."""
+    """A field with its mask and its noise, which lie along the line. None means no gaps, or no noise."""
 
     def __init__(self, prior: Prior, is_observed: Vector | None, noise: Vector | None) -> None:
         self.prior, self._is_grid = prior, len(prior.layout.sides) > 1
@@ -81,7 +81,7 @@ class Field:
         return self._factored(self._observations._replace(case=case))
 
     def _factored(self, observations: Observations) -> Precision | None:
-        """None if the covariance is semidefinite to rounding, but cannot be factored."""
+        """P, or None if the covariance is semidefinite to rounding but cannot be factored."""
         try:
             return precision_for(observations)
         except np.linalg.LinAlgError:
@@ -110,7 +110,7 @@ class Field:
 
     @lazy
     def variances(self) -> Vector:
-        """At each place of the line, of which only the cells count."""
+        """The variances given the data, at each place of the line. Those between the cells mean nothing."""
         layout, column = self.prior.layout, self.prior.covariance.column
         if self._noise is None and self.count in (0, layout.places.size):
             return np.full(layout.length, 0.0 if self.count else column[0])
@@ -131,7 +131,11 @@ class Field:
         return clipped
 
     def _check_not_negative(self, variances: Vector) -> None:
-        """P has not seen the lags beyond the window, perhaps those of the gaps, or acov without noise."""
+        """Refuse a variance that is negative beyond rounding.
+
+        Factoring shows only that the observed cells, with their noise, have a definite covariance. So acov
+        can still be indefinite.
+        """
         least, prior = variances.min(), self.prior
         if least >= 0:
             return
@@ -148,7 +152,7 @@ class Field:
     # Solves, which may iterate
 
     def solve(self, ys: Vector) -> Vector:
-        """P y for each row, of which there must be one."""
+        """P y for each row. There must be at least one row."""
         if costs.is_worth_iterating(self._case, len(ys)):
             try:
                 return self._observations.iterated.solve(ys)
@@ -158,7 +162,7 @@ class Field:
         return self.inverse().solve(ys)
 
     def means(self, ys: Vector, with_variances: bool) -> Vector:
-        """Along the whole line, for each row. Without noise they count only in the gaps."""
+        """The means given each row, along the whole line. Without noise, only those in the gaps are valid."""
         P = None
         if with_variances or not costs.is_worth_iterating(self._case, len(ys)):
             P = self.inverse(wants_entries=with_variances)

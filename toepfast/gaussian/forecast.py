@@ -35,7 +35,7 @@ class Forecasts:
         self._forward, self._backward = forward[:-1], backward[1:]
 
     def variances(self) -> Vector:
-        """Without gaps."""
+        """The variances of the forecasts, for a series without gaps."""
         return np.cumsum((self._forward - self._backward) * (self._forward + self._backward) / self._pivot)
 
     def predictors_at(self, places: Vector) -> Iterator[tuple[slice, Vector]]:

@@ -173,7 +173,7 @@ class WithGaps(Precision):
         return variances
 
     def _columns_of_v(self) -> Iterator[Vector]:
-        """As rows, a few at a time."""
+        """The columns of V, as rows, a few at a time."""
         n = self._whole.T.column.size
         combinations = np.tril(lapack.dtrtri(self._factor, lower=1)[0])
         for chunk in chunks(self._places.size, n):

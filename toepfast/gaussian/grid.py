@@ -151,7 +151,7 @@ class Trial(NamedTuple):
 
 
 class Grid(Precision):
-    """It raises LinAlgError if T is not definite, or if rounding has left M indefinite."""
+    """P for a grid. It raises LinAlgError if T is not definite, or if rounding has left M indefinite."""
 
     def __init__(self, layout: Layout, column: Vector, is_observed: Vector, iterated: Iterated) -> None:
         self._iterated = iterated
@@ -227,7 +227,10 @@ class Grid(Precision):
         return Trial(is_fit, error, self._is_harmless(error, blas1.dot(y, z) / blas1.dot(y, y)))
 
     def _is_harmless(self, error: float, mean_of_p: float) -> bool:
-        """Dense Cholesky errs by about eps times the norm of acov times the mean of P's diagonal."""
+        """Whether this error is too small to be worth the cost of dense Cholesky.
+
+        That method errs by about eps times the norm of acov times the mean of P's diagonal.
+        """
         of_dense = self._T.rounding_scale() * mean_of_p
         return error <= EPS * max(tolerances.GRID_LOSS * of_dense, harmless_error(self._observed.size))
 

@@ -104,7 +104,7 @@ class ObservedCovariance(Structure, VectorwiseProduct):
 
     @lazy
     def sparse_factor(self) -> SparseFactor:
-        """Its preconditioner."""
+        """The preconditioner of this matrix."""
         scales = np.append(self.scales, 0.0)
         groups = groups_of(*self._grid, scales, costs.NEIGHBOURS[self._grid[0].ndim])
         return SparseFactor(self._T.diagonals, np.append(self.places, 0), scales, groups)
@@ -119,7 +119,7 @@ class _BySparseFactor(DefaultPreconditioner):
 
 
 class Iterated:
-    """Solves with P, for the arguments of a `Field`'s window. The first sets up all that they share."""
+    """P y by CG, on the window of a `Field`. The first solve sets up what later ones share."""
 
     def __init__(
         self, prior: Prior, case: costs.FieldCase, is_observed: Vector | None, noise: Vector | None

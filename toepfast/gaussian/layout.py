@@ -97,5 +97,5 @@ class GridLayout(Layout):
 
 
 def layout_for(shape: Shape) -> Layout:
-    """For an acov of this shape."""
+    """The layout for an acov of this shape."""
     return Layout(shape) if len(shape) == 1 or math.prod(shape) == max(shape) else GridLayout(shape)

@@ -400,7 +400,7 @@ class StationaryNormal:
         return self.observed if self._noise is None else self.observed & (self._noise == 0)
 
     def _means(self, fields: Vector, with_variances: bool = False) -> Vector:
-        """Of the field without noise, given these observations."""
+        """The means of the field without its noise, given these observations."""
         means, has_noise = np.zeros(fields.shape), self._noise is not None and self._noise.any()
         if fields.size and self._field.count and (has_noise or self._field.count < self._acov.size):
             with np.errstate(over="ignore", invalid="ignore"):

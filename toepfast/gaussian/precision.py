@@ -225,7 +225,7 @@ def _row_products(xs: Array, ys: Array, products: Array) -> None:
 
 
 def row_products(xs: Vector, ys: Vector) -> Vector:
-    """x' y for each pair of rows, of which there must be one."""
+    """x' y for each pair of rows. There must be at least one pair."""
     products = np.empty(len(xs))
     _row_products(xs.ravel(), ys.ravel(), products)
     return products

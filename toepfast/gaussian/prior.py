@@ -35,19 +35,22 @@ def _lower_times(factor: Vector, rows: Vector) -> Vector:
 
 
 class Prior:
-    """`acov` is scaled, and has the user's shape. `covariance` has it along the line of the layout."""
+    """The field before any data.
+
+    `acov` is scaled, in the user's shape. `covariance` has it along the line.
+    """
 
     def __init__(self, layout: Layout, acov: Vector, covariance: Covariance) -> None:
         self.layout, self.acov, self.covariance = layout, acov, covariance
 
     @lazy
     def matrix(self) -> ToeplitzStructure:
-        """T."""
+        """The covariance T of the whole line."""
         return ToeplitzStructure.from_edges(self.covariance.column)
 
     @lazy
     def least_embedding(self) -> Embedding:
-        """If it is semidefinite, then so is T."""
+        """The smallest embedding. If it is semidefinite, then so is T."""
         return least_embedding(self._without_short_axes, self.covariance.is_single)
 
     @property
@@ -56,7 +59,7 @@ class Prior:
 
     @lazy
     def embedding(self) -> Embedding | None:
-        """The first that is semidefinite."""
+        """The smallest semidefinite embedding that can be found, if any."""
         if self.least_embedding.is_semidefinite:
             return self.least_embedding
         larger = larger_embeddings(self._without_short_axes, self.covariance.is_single)

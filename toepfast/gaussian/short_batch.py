@@ -66,7 +66,7 @@ class _Bordered:
 def _emit_scores(
     acov: Array, ys: Array, places: IndexArray, M: _Bordered, values: Array, in_acov: Array, in_y: Array
 ) -> None:
-    """For the series that share one acov. A value is NaN unless K is clearly definite."""
+    """The results for the series that share one acov. A value is NaN unless K is clearly definite."""
     n, count = acov.size, M.count
     for i in loop(0, count):
         for j in loop(0, i + 1):

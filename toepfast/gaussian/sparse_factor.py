@@ -85,7 +85,7 @@ def _emit_cholesky(triangle: Array, slots: Index) -> None:
 
 
 def _emit_last_rows_of_inverse(triangle: Array, scales: RealView, slots: Index, solved: RealView) -> None:
-    """By back substitution with L'. The row of a member that is nobody is zero."""
+    """The last rows of L^-1, by back substitution with L'. A place that only pads a group gets a zero row."""
     zero, one = (Real.constant(value).broadcast(WIDTH) for value in (0, 1))
     for step in loop(0, slots):
         j = slots - 1 - step
