@@ -19,6 +19,7 @@ except ModuleNotFoundError as error:
     raise
 
 from torch.autograd import forward_ad
+from torch.fx.experimental.proxy_tensor import get_innermost_proxy_mode
 
 __all__ = ["logpdf", "matmul_toeplitz", "slogdet", "solve_toeplitz"]
 
@@ -49,6 +50,8 @@ class _Function(torch.autograd.Function):  # type: ignore[misc]
 
     @staticmethod
     def forward(operation: Operation, *arguments: Tensor) -> tuple[Tensor, ...]:
+        if get_innermost_proxy_mode() is not None:  # the trace would keep this call's results as constants
+            raise NotImplementedError("toepfast.torch cannot be traced by make_fx or torch.func.linearize")
         results = operation.on_host(*map(_as_array, arguments))
         return tuple(torch.from_numpy(result).to(arguments[0]) for result in results)
 

@@ -4,16 +4,18 @@ import enum
 import importlib
 import inspect
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+from unittest.mock import MagicMock
 
 from docutils import nodes
 from numpydoc.docscrape import NumpyDocString
 from scipy.sparse.linalg import LinearOperator
 from sphinx import addnodes
 from sphinx.application import Sphinx
-from sphinx.ext.autodoc.mock import mock
 
 _MODULES = (
     "toepfast",
@@ -25,13 +27,29 @@ _MODULES = (
     "toepfast.torch",
 )
 
-with mock(["jax", "torch"]):  # so that the site builds without them
-    _IMPORTED = [*map(importlib.import_module, _MODULES)]
+# What `toepfast.jax` and `toepfast.torch` import.
+_FRAMEWORKS = (
+    *("jax", "jax.numpy", "jax.extend.core", "jax.interpreters", "jax.experimental.buffer_callback"),
+    *("torch", "torch.autograd", "torch.fx.experimental.proxy_tensor"),
+)
+
+
+def _import_without_frameworks() -> list[ModuleType]:
+    """The public modules. Mocks stand in for JAX and PyTorch meanwhile, so the site builds without them."""
+    importlib.import_module("toepfast")
+    mock = MagicMock()
+    mock.autograd.Function, mock.compiler.disable = object, lambda function: function
+    sys.modules.update(dict.fromkeys(_FRAMEWORKS, mock))
+    modules = [*map(importlib.import_module, _MODULES)]
+    for name in _FRAMEWORKS:
+        del sys.modules[name]
+    return modules
+
 
 # The objects, by their full names.
 _PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in _IMPORTED
+    for module in _import_without_frameworks()
     for name in sorted(module.__all__, key=str.lower)
     if not inspect.ismodule(getattr(module, name))
 }

@@ -6,6 +6,7 @@ import torch
 from support.fields import kernel_on
 from support.frameworks import TORCH
 from torch.autograd import gradcheck, gradgradcheck
+from torch.fx.experimental.proxy_tensor import make_fx
 
 import toepfast.torch as tt
 
@@ -63,3 +64,9 @@ def test_half_precision_gives_single():
     x = tt.solve_toeplitz(torch.tensor([2, 1], dtype=torch.bfloat16), torch.ones(2, dtype=torch.bfloat16))
     assert x.dtype == torch.float32
     assert np.allclose(x, 1 / 3)
+
+
+def test_a_trace_that_would_keep_stale_results_is_refused():
+    c = torch.tensor([3.0, 1.0])
+    with pytest.raises(NotImplementedError, match="cannot be traced"):
+        make_fx(lambda c: tt.solve_toeplitz(c, c))(c)

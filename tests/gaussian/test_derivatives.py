@@ -81,7 +81,7 @@ def test_no_change_gives_exact_zeros(rng):
 @pytest.mark.every_width
 @pytest.mark.checked_mode
 @pytest.mark.parametrize("series", [1, 3])
-@pytest.mark.parametrize("n", [1, 2, 7, 8, 13, 50])
+@pytest.mark.parametrize("n", [1, 2, 7, 8, 13, 50, 330])
 def test_a_batch_of_short_series(n, series, rng, set_costs):
     set_costs(ROWS_CHUNK=1000)  # so that the batch is cut into parts
     acovs = np.array([scale * kernel_on((n,), 1.5) for scale in (1, 1e-100, 1e100, 1, 1)])
